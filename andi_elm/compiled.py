@@ -1,0 +1,31 @@
+"""How loops are compiled.
+
+Numba's cache notices a change only in the file that defines a function. So a compiled function
+calls no compiled function of another file, and takes that file's tables as arguments.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _compile(function: Function, fastmath: set[str]) -> Function:
+    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    try:
+        # If the install folder is read-only, Numba turns to the user's cache folder.
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder is writable
+        return cast(Function, numba.njit(**options)(function))
+
+
+def compiled(function: Function) -> Function:
+    """Compile with arithmetic exactly as written."""
+    return _compile(function, set())
+
+
+def vectorised(function: Function) -> Function:
+    """Compile with sums free to be reordered, which lets loops use SIMD. Values must be finite."""
+    return _compile(function, {"reassoc", "contract", "nsz", "nnan", "ninf"})

@@ -1,0 +1,85 @@
+"""AnDi-ELM: C. Manzo, J. Phys. A 54, 334002 (2021), doi:10.1088/1751-8121/ac13dd."""
+
+import numpy as np
+
+from andi_elm.constants import ALPHA_MAX, ALPHA_MIN, MODELS, TASK3_POINTS
+from andi_elm.features.paper import cumulative_features, moment_features
+from andi_elm.network import Network
+from andi_elm.seeds import random_stream
+from andi_elm.segments import split
+from andi_elm.solver import EDGE, Solver
+from andi_elm.tracks import Tracks
+
+# The paper's choice for 10,000 training tracks, in 1D, 2D and 3D.
+PAPER_NODES = {1: (200, 200, 500), 2: (500, 500, 1000), 3: (2000, 2000, 2000)}
+
+
+def task_features(task: int, tracks: Tracks) -> np.ndarray:
+    return cumulative_features(tracks) if task == 3 else moment_features(tracks)
+
+
+def encode(task: int, labels: np.ndarray) -> np.ndarray:
+    """Targets: α itself, or ±1 for each model or each position of the changepoint."""
+    if task == 1:
+        return labels[:, None]
+    classes = np.arange(len(MODELS)) if task == 2 else np.arange(1, TASK3_POINTS)
+    return np.where(np.rint(labels)[:, None] == classes, 1.0, -1.0)
+
+
+def decode(task: int, outputs: np.ndarray) -> np.ndarray:
+    """From a network's outputs to columns: α, the five scores, or the changepoint."""
+    if task == 1:
+        return outputs.clip(ALPHA_MIN, ALPHA_MAX)
+    if task == 2:
+        scores = outputs - outputs.min(axis=1, keepdims=True)
+        scores[scores.sum(axis=1) == 0] = 1
+        return scores / scores.sum(axis=1, keepdims=True)
+    return outputs.argmax(axis=1, keepdims=True) + 1.0
+
+
+def draw_network(task: int, dim: int, features: np.ndarray, nodes: int, seed: int) -> Network:
+    rng = random_stream(seed, "elm", task, dim)
+    return Network.draw(features, nodes, rng, standardise=task != 3)
+
+
+class Elm(Solver):
+    """The paper's method. `nodes` defaults to the paper's choice for the task and dimension.
+
+    In task 3, networks of tasks 1 and 2 label the segments. They are trained on the segments of
+    the task 3 training tracks, so that the task needs no other task's data.
+    """
+
+    name = "elm"
+    _part_type = Network
+
+    def _describe(self, tracks: Tracks, labels: np.ndarray) -> dict[str, np.ndarray]:
+        examples = {"features": task_features(self.task, tracks), "labels": labels[:, 0]}
+        if self.task == 3:
+            examples["segments"] = np.vstack([*map(moment_features, split(tracks, labels[:, 0]))])
+            examples["models"] = np.concatenate([labels[:, 1], labels[:, 3]])
+            examples["alphas"] = np.concatenate([labels[:, 2], labels[:, 4]])
+        return examples
+
+    def _train(self, examples: dict[str, np.ndarray]) -> dict[str, Network]:
+        parts = {"main": self._network(self.task, examples["features"], examples["labels"])}
+        if self.task == 3:
+            parts["alpha"] = self._network(1, examples["segments"], examples["alphas"])
+            parts["model"] = self._network(2, examples["segments"], examples["models"])
+        return parts
+
+    def _network(self, task: int, features: np.ndarray, labels: np.ndarray) -> Network:
+        chosen = self.nodes if task == self.task else None
+        nodes = chosen or PAPER_NODES[task][self.dim - 1]
+        network = draw_network(task, self.dim, features, nodes, self.seed)
+        return network.fit(features, encode(task, labels))
+
+    def _predict(self, tracks: Tracks) -> np.ndarray:
+        outputs = self._parts["main"](task_features(self.task, tracks))
+        columns = [decode(self.task, outputs)]
+        if self.task == 3:
+            for segments in split(tracks, columns[0][:, 0]):
+                features = moment_features(segments)
+                columns.append(self._parts["model"](features).argmax(axis=1, keepdims=True))
+                columns.append(decode(1, self._parts["alpha"](features)))
+            columns.append(outputs[:, EDGE:-EDGE].max(axis=1, keepdims=True))
+        return np.hstack(columns)

@@ -1,0 +1,1 @@
+"""Features of tracks, one family a file."""

@@ -1,0 +1,47 @@
+"""Ordered, bounded work on threads. The heavy loops release the interpreter's lock."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from andi_elm.errors import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Each thread holds a block of work in memory, and past this count the lock limits the gain.
+MOST_THREADS_BY_DEFAULT = 8
+
+
+def thread_count() -> int:
+    """ANDI_ELM_THREADS or NUMBA_NUM_THREADS if set, else the cores that this process may use."""
+    for variable in ("ANDI_ELM_THREADS", "NUMBA_NUM_THREADS"):
+        if setting := os.environ.get(variable):
+            if not setting.isdecimal() or int(setting) < 1:
+                raise InputError(f"{variable} must be a whole number from 1, not {setting!r}")
+            return int(setting)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, MOST_THREADS_BY_DEFAULT)
+
+
+def threaded_map(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Like `map`, but a few items ahead: memory stays bounded and Ctrl-C stays prompt."""
+    threads = thread_count()
+    pool = ThreadPoolExecutor(threads)
+    pending: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) > 2 * threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def slices(count: int, size: int) -> list[slice]:
+    """Consecutive slices of at most `size` that cover `count` rows."""
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]

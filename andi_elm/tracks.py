@@ -1,0 +1,89 @@
+"""A ragged batch of tracks."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from andi_elm.constants import DIMS
+from andi_elm.errors import InputError
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """Tracks of one dimension in one flat array, each stored axis after axis.
+
+    Indexing gives a track of shape (points, dim), so this serves wherever a list of arrays does.
+    """
+
+    values: np.ndarray
+    starts: np.ndarray
+    lengths: np.ndarray
+    dim: int
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, index: int) -> np.ndarray:
+        start = self.starts[index]
+        return self.values[start : start + self.dim * self.lengths[index]].reshape(self.dim, -1).T
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        return (self[index] for index in range(len(self)))
+
+    def select(self, rows: slice | np.ndarray) -> "Tracks":
+        """Some of the tracks, without copying their points."""
+        return replace(self, starts=self.starts[rows], lengths=self.lengths[rows])
+
+    def cut(self, firsts: np.ndarray, stops: np.ndarray) -> "Tracks":
+        """Points `first` up to, but not including, `stop` of each track."""
+        return Tracks.pack([track[a:b] for track, a, b in zip(self, firsts, stops)], self.dim)
+
+    @staticmethod
+    def pack(tracks: list[np.ndarray], dim: int) -> "Tracks":
+        """From arrays already known to have the shape (points, dim)."""
+        lengths = np.array([len(track) for track in tracks], dtype=np.int64)
+        values = np.concatenate([np.empty(0), *(track.T.ravel() for track in tracks)])
+        return Tracks(values, dim * (np.cumsum(lengths) - lengths), lengths, dim)
+
+    @staticmethod
+    def join(batches: Sequence["Tracks"]) -> "Tracks":
+        offsets = np.cumsum([0, *(len(batch.values) for batch in batches)])
+        return Tracks(
+            np.concatenate([batch.values for batch in batches]),
+            np.concatenate([batch.starts + offset for batch, offset in zip(batches, offsets)]),
+            np.concatenate([batch.lengths for batch in batches]),
+            batches[0].dim,
+        )
+
+
+TracksLike = Tracks | Iterable[ArrayLike]
+
+
+def as_tracks(tracks: TracksLike) -> Tracks:
+    """Check and pack a user's arrays, each of shape (points,) or (points, dim)."""
+    if isinstance(tracks, Tracks):
+        return tracks
+    arrays = [_as_track(track, index) for index, track in enumerate(tracks)]
+    dims = sorted({array.shape[1] for array in arrays})
+    if len(dims) > 1:
+        raise InputError(f"the tracks have dimensions {dims}; give one dimension at a time")
+    return Tracks.pack(arrays, dims[0] if dims else 1)
+
+
+def _as_track(track: ArrayLike, index: int) -> np.ndarray:
+    try:
+        array = np.asarray(track, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"track {index} is not an array of numbers: {error}") from None
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.ndim != 2 or array.shape[1] not in DIMS:
+        raise InputError(
+            f"track {index} has shape {array.shape}; give a list of arrays, each of shape "
+            "(points,) or (points, dim) with dim 1, 2 or 3"
+        )
+    if not np.isfinite(array).all():
+        raise InputError(f"track {index} holds NaN or infinity")
+    return array

@@ -1,0 +1,1 @@
+"""Everything around a method."""

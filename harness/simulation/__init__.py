@@ -1,0 +1,1 @@
+"""The five walks, and the 2020 recipe on top of them."""

@@ -1,0 +1,48 @@
+"""Seeded streams of simulated tracks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from andi_elm.errors import InputError
+from andi_elm.seeds import random_stream
+from andi_elm.threads import slices, threaded_map
+from andi_elm.tracks import Tracks
+from harness.simulation.organisers import organisers_walks
+from harness.simulation.recipe import Labels, Walks, draw_tracks
+from harness.simulation.walks import native_walks
+
+# Each block has its own random stream, so neither the number of threads nor the number of tracks
+# asked for changes a track. Changing a block's size would change every seed's data.
+GENERATORS: dict[str, tuple[Walks, int]] = {
+    "native": (native_walks, 100),
+    "andi-datasets": (organisers_walks, 10),
+}
+BLOCKS_PER_BATCH = 20
+
+
+def simulate_batches(
+    task: int, dim: int, n: int, seed: int, purpose: str, generator: str = "native"
+) -> Iterator[tuple[Tracks, Labels]]:
+    """`n` tracks in batches. Draws for different purposes ("train", "test") are independent."""
+    if generator not in GENERATORS:
+        raise InputError(f"unknown generator {generator!r}; choose from {', '.join(GENERATORS)}")
+    walks, size = GENERATORS[generator]
+
+    def block(rows: slice) -> tuple[Tracks, Labels]:
+        rng = random_stream(seed, "simulation", generator, purpose, task, dim, rows.start)
+        tracks, labels = draw_tracks(task, dim, size, walks, rng)
+        wanted = slice(rows.stop - rows.start)
+        return tracks.select(wanted), {name: column[wanted] for name, column in labels.items()}
+
+    run = threaded_map if walks is native_walks else map
+    blocks = slices(n, size)
+    for batch in slices(len(blocks), BLOCKS_PER_BATCH):
+        yield join_batches(list(run(block, blocks[batch])))
+
+
+def join_batches(batches: list[tuple[Tracks, Labels]]) -> tuple[Tracks, Labels]:
+    tracks, labels = zip(*batches)
+    return Tracks.join(tracks), {
+        name: np.concatenate([part[name] for part in labels]) for name in labels[0]
+    }
