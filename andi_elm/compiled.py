@@ -1,7 +1,8 @@
 """How loops are compiled.
 
 Numba's cache notices a change only in the file that defines a function. So a compiled function
-calls no compiled function of another file, and takes that file's tables as arguments.
+takes other files' tables as arguments, and calls no other file's code but that of `lanes` and
+`lane_math`. After editing either, delete the `__pycache__` folders.
 """
 
 from collections.abc import Callable

@@ -81,5 +81,6 @@ class Elm(Solver):
                 features = moment_features(segments)
                 columns.append(self._parts["model"](features).argmax(axis=1, keepdims=True))
                 columns.append(decode(1, self._parts["alpha"](features)))
-            columns.append(outputs[:, EDGE:-EDGE].max(axis=1, keepdims=True))
+            at_ends = np.hstack([outputs[:, :EDGE], outputs[:, -EDGE:]]).max(axis=1, keepdims=True)
+            columns.append(outputs[:, EDGE:-EDGE].max(axis=1, keepdims=True) - at_ends)
         return np.hstack(columns)

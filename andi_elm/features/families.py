@@ -1,0 +1,66 @@
+"""All the features of elm-plus, by family."""
+
+from collections.abc import Callable
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from andi_elm.features.ageing import ageing_family
+from andi_elm.features.changepoint import changepoint_family
+from andi_elm.features.coupling import coupling_family
+from andi_elm.features.diffusivity import diffusivity_family
+from andi_elm.features.fbm import fbm_family
+from andi_elm.features.flights import flights_family
+from andi_elm.features.jumps import jumps_family
+from andi_elm.features.posterior import Family, normalise
+from andi_elm.features.sbm import sbm_family
+from andi_elm.features.shape import shape_family
+from andi_elm.features.steps import Steps
+from andi_elm.threads import slices, threaded_map
+from andi_elm.tracks import Tracks
+
+FAMILIES: dict[str, Callable[[Steps], Family]] = {
+    "diffusivity": diffusivity_family,
+    "jumps": jumps_family,
+    "fbm": fbm_family,
+    "flights": flights_family,
+    "sbm": sbm_family,
+    "shape": shape_family,
+    "ageing": ageing_family,
+    "coupling": coupling_family,
+}
+TRACKS_PER_BLOCK = 64
+
+
+def plus_features(task: int, tracks: Tracks) -> np.ndarray:
+    """One row for each track of at most 1,000 points."""
+    describe = describe_joined if task == 3 else describe_single
+    order = np.argsort(tracks.lengths, kind="stable")  # so that a block needs little padding
+
+    def block(rows: slice) -> np.ndarray:
+        return describe(Steps.of(tracks.select(order[rows]))).astype(np.float32)
+
+    with threadpool_limits(1, "blas"):
+        features = np.vstack(list(threaded_map(block, slices(len(order), TRACKS_PER_BLOCK))))
+    return features[np.argsort(order)]
+
+
+def describe_single(steps: Steps) -> np.ndarray:
+    families = [family(steps) for family in FAMILIES.values()]
+    return np.hstack([_compare(families, steps), *(family.features for family in families)])
+
+
+def describe_joined(steps: Steps) -> np.ndarray:
+    features, cuts = changepoint_family(steps)
+    cuts = np.minimum(cuts, steps.counts - 1)  # leaves the second segment a step
+    first, second = steps.between(0 * cuts, cuts), steps.between(cuts, steps.counts)
+    return np.hstack([features, describe_single(first), describe_single(second)])
+
+
+def _compare(families: list[Family], steps: Steps) -> np.ndarray:
+    """The length, and how the models' evidences stand: against their mean, and pair by pair."""
+    evidence = np.column_stack([f.evidence for f in families if f.evidence is not None])
+    one, other = np.triu_indices(evidence.shape[1], 1)
+    weights, mean = normalise(evidence)
+    differences = np.hstack([evidence - mean[:, None], evidence[:, one] - evidence[:, other]])
+    return np.column_stack([np.log(steps.counts), weights, np.arcsinh(differences / 2)])

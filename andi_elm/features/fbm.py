@@ -1,0 +1,89 @@
+"""Fractional Brownian motion seen through noise: the likelihood of each α.
+
+Steps of FBM plus localisation error σ have the covariance
+    C(k) = ½(|k+1|^α − 2|k|^α + |k−1|^α) + σ²·(2 at k = 0, −1 at k = ±1).
+Each step is predicted linearly from sums of earlier steps, over blocks that grow with distance.
+The product of those conditional densities is close to the exact likelihood, in linear time.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from andi_elm.compiled import vectorised
+from andi_elm.constants import FULL_POINTS
+from andi_elm.features.gaussian import NOISES, Bank, gaussian_family
+from andi_elm.features.posterior import Family
+from andi_elm.features.steps import Steps
+from andi_elm.lanes import WIDTH, as_table, blank, everywhere, lanes
+
+ALPHAS = (0.05, 0.14, 0.3, 0.55, 0.85, 1.15, 1.45, 1.7, 1.87, 1.95)  # an even number
+# Block j sums the steps from EDGES[j] + 1 to EDGES[j + 1] back.
+EDGES = np.array([0, 1, 2, 3, 5, 8, 13, 22, 40, 80, 160, 400])
+
+
+def fbm_family(steps: Steps) -> Family:
+    return gaussian_family(fbm_bank(steps, ALPHAS, every_prefix=False), steps.counts)
+
+
+def fbm_bank(steps: Steps, alphas: tuple[float, ...], every_prefix: bool) -> Bank:
+    coefficients, log_det = _predictors(alphas)
+    tracks, dim, time = steps.values.shape
+    squares = blank(tracks, dim, time if every_prefix else 1, len(alphas))
+    _residuals(steps.values, steps.counts, EDGES, coefficients, squares)
+    chosen = log_det[None, :time] if every_prefix else log_det[steps.counts - 1, None]
+    return Bank(np.array(alphas), squares, chosen)
+
+
+@cache
+def _predictors(alphas: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """For each number of blocks and each α, the weights of (step, blocks…) in a residual."""
+    times = np.append(1, -EDGES)
+    distance = np.abs(times[:, None] - times)
+    differences = np.eye(len(times))[:-1] - np.eye(len(times))[1:]
+    alpha, noise = np.array(alphas)[:, None, None, None], NOISES[:, None, None]
+    # σ is relative to the spread of steps about their own mean, which a persistent walk narrows.
+    error = noise**2 * (1 - FULL_POINTS ** (alpha - 2))
+    covariance = -differences @ (distance**alpha / 2 + error * (distance > 0)) @ differences.T
+    coefficients = np.zeros((len(EDGES), len(alphas), len(EDGES), WIDTH))
+    for blocks in range(len(EDGES)):
+        precision = np.linalg.inv(covariance[..., : blocks + 1, : blocks + 1])[:, :, 0]
+        coefficients[blocks, :, : blocks + 1] = (precision / np.sqrt(precision[..., :1])).swapaxes(
+            1, 2
+        )
+    blocks_at = np.searchsorted(EDGES, np.arange(FULL_POINTS), side="right") - 1
+    log_det = np.cumsum(-2 * np.log(coefficients[blocks_at, :, 0]), axis=0)
+    return as_table(coefficients), as_table(log_det)
+
+
+@vectorised
+def _residuals(
+    values: np.ndarray,
+    counts: np.ndarray,
+    edges: np.ndarray,
+    coefficients: np.ndarray,
+    squares: np.ndarray,
+) -> None:
+    weights, sums = lanes(coefficients), lanes(squares)
+    tracks, dim, prefixes, alphas, _ = squares.shape
+    position = np.zeros(values.shape[2] + 1)
+    past = np.empty(len(edges), np.float32)
+    for row in range(tracks):
+        for axis in range(dim):
+            blocks = before = 0
+            for t in range(counts[row]):
+                position[t + 1] = position[t] + values[row, axis, t]
+                if blocks + 1 < len(edges) and t == edges[blocks + 1]:
+                    blocks += 1
+                past[0] = values[row, axis, t]
+                for j in range(blocks):
+                    past[j + 1] = position[t - edges[j]] - position[t - edges[j + 1]]
+                now = min(t, prefixes - 1)
+                for a in range(0, alphas, 2):  # two sums at once keep the processor busy
+                    one = two = everywhere(0)
+                    for j in range(blocks + 1):
+                        one += weights[blocks, a, j] * past[j]
+                        two += weights[blocks, a + 1, j] * past[j]
+                    sums[row, axis, now, a] = sums[row, axis, before, a] + one * one
+                    sums[row, axis, now, a + 1] = sums[row, axis, before, a + 1] + two * two
+                before = now

@@ -1,0 +1,96 @@
+"""Scaled Brownian motion seen through noise: the likelihood of each α.
+
+Step t has the variance q(t) ∝ (t+1)^α − t^α, and each point an error of variance σ². A Kalman
+filter gives the exact likelihood: with P the variance of the position, S = P + q + σ² that of the
+innovation e, the log likelihood is −½ Σ (log 2πS + e²/S), and then P ← σ²(1 − σ²/S).
+"""
+
+from functools import cache
+
+import numpy as np
+
+from andi_elm.compiled import vectorised
+from andi_elm.constants import FULL_POINTS
+from andi_elm.features.gaussian import NOISES, Bank, gaussian_family
+from andi_elm.features.posterior import Family
+from andi_elm.features.steps import Steps
+from andi_elm.lane_math import log
+from andi_elm.lanes import as_table, blank, everywhere, lanes
+
+ALPHAS = (0.05, 0.15, 0.3, 0.5, 0.7, 0.9, 1.1, 1.3, 1.55, 1.8, 2.0)
+
+
+def sbm_family(steps: Steps) -> Family:
+    return gaussian_family(sbm_bank(steps, ALPHAS, every_prefix=False), steps.counts)
+
+
+def sbm_bank(
+    steps: Steps, alphas: tuple[float, ...], every_prefix: bool, backward: bool = False
+) -> Bank:
+    """`every_prefix` is for whole tracks of one length; with `backward`, in reverse order."""
+    tracks, dim, time = steps.values.shape
+    variances = _step_variances(alphas)
+    if backward:
+        variances = variances[:time][::-1].copy()
+    squares = blank(tracks, dim, time if every_prefix else 1, len(alphas))
+    log_det = blank(1 if every_prefix else tracks, *squares.shape[2:4])
+    noise = as_table(NOISES[None] ** 2)
+    _filter(steps.values, steps.counts, steps.elapsed, variances, noise, squares, log_det)
+    return Bank(np.array(alphas), squares, log_det)
+
+
+@cache
+def _step_variances(alphas: tuple[float, ...]) -> np.ndarray:
+    """Of shape (time, α), with mean 1 over a full walk."""
+    variances = np.diff(np.arange(1, FULL_POINTS + 1)[:, None] ** np.array(alphas), axis=0)
+    return variances / variances.mean(axis=0)
+
+
+@vectorised
+def _filter(
+    values: np.ndarray,
+    counts: np.ndarray,
+    elapsed: np.ndarray,
+    variances: np.ndarray,
+    noises: np.ndarray,
+    squares: np.ndarray,
+    log_det: np.ndarray,
+) -> None:
+    noise, sums = lanes(noises)[0], lanes(squares)
+    tracks, dim, prefixes, alphas, _ = squares.shape
+    precisions, logs = blank(values.shape[2], alphas), blank(values.shape[2], alphas)
+    precision, known = lanes(precisions), 0
+    for row in range(tracks):
+        # S does not depend on the data, so tracks that start at the same time share it.
+        if counts[row] > known or elapsed[row] != elapsed[row - 1]:
+            known = values.shape[2] if elapsed[row] == 0 else counts[row]
+            _precisions(variances[elapsed[row] :][:known], noises, precisions, logs)
+        if row < len(log_det):
+            log_det[row] = logs[counts[row] - prefixes : counts[row]]
+        for axis in range(dim):
+            residual = lanes(blank(alphas))  # the last point, less the filter's position
+            before = 0
+            for t in range(counts[row]):
+                now, step = min(t, prefixes - 1), everywhere(values[row, axis, t])
+                for a in range(alphas):
+                    innovation = residual[a] + step
+                    scaled = innovation * precision[t, a]
+                    sums[row, axis, now, a] = sums[row, axis, before, a] + innovation * scaled
+                    residual[a] = scaled * noise + 1e-12  # never a slow subnormal number
+                before = now
+
+
+@vectorised
+def _precisions(
+    variances: np.ndarray, noises: np.ndarray, precisions: np.ndarray, log_det: np.ndarray
+) -> None:
+    """1/S and the running sum of log S."""
+    noise, precision, logs = lanes(noises)[0], lanes(precisions), lanes(log_det)
+    for a in range(variances.shape[1]):
+        uncertainty, running = noise, everywhere(0)
+        for t in range(len(variances)):
+            ahead = uncertainty + variances[t, a]
+            precision[t, a] = 1 / (ahead + noise)
+            uncertainty = noise * ahead * precision[t, a]
+            running += log(ahead + noise)
+            logs[t, a] = running

@@ -1,0 +1,1 @@
+"""elm-plus: likelihood features under a stack of extreme learning machines."""
