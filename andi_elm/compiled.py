@@ -5,12 +5,32 @@ takes other files' tables as arguments, and calls no other file's code but that 
 `lane_math`. After editing either, delete the `__pycache__` folders.
 """
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _FirstCompile(event.Listener):
+    """Explains the pause, once. Loading from the cache is no such event."""
+
+    has_told = False
+
+    def on_start(self, compiling: Any) -> None:
+        module = compiling.data["dispatcher"].py_func.__module__ or ""
+        if not self.has_told and module.startswith(("andi_elm.", "harness.")):
+            self.has_told = True
+            logging.getLogger(__name__).info("Compiling for this machine; later runs skip this.")
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _FirstCompile())
 
 
 def _compile(function: Function, fastmath: set[str]) -> Function:

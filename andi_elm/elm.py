@@ -12,6 +12,7 @@ from andi_elm.tracks import Tracks
 
 # The paper's choice for 10,000 training tracks, in 1D, 2D and 3D.
 PAPER_NODES = {1: (200, 200, 500), 2: (500, 500, 1000), 3: (2000, 2000, 2000)}
+FEWEST_TRACKS_PER_NODE = 5  # as in all of the paper's choices; with fewer, a network memorises
 
 
 def task_features(task: int, tracks: Tracks) -> np.ndarray:
@@ -43,14 +44,18 @@ def draw_network(task: int, dim: int, features: np.ndarray, nodes: int, seed: in
 
 
 class Elm(Solver):
-    """The paper's method. `nodes` defaults to the paper's choice for the task and dimension.
+    """The paper's method. `nodes` defaults to the paper's choice for the task and dimension,
+    but to no more than a fifth of the training tracks.
 
     In task 3, networks of tasks 1 and 2 label the segments. They are trained on the segments of
     the task 3 training tracks, so that the task needs no other task's data.
     """
 
     name = "elm"
-    _part_type = Network
+
+    @staticmethod
+    def _part_type(name: str) -> type:
+        return Network
 
     def _describe(self, tracks: Tracks, labels: np.ndarray) -> dict[str, np.ndarray]:
         examples = {"features": task_features(self.task, tracks), "labels": labels[:, 0]}
@@ -69,7 +74,8 @@ class Elm(Solver):
 
     def _network(self, task: int, features: np.ndarray, labels: np.ndarray) -> Network:
         chosen = self.nodes if task == self.task else None
-        nodes = chosen or PAPER_NODES[task][self.dim - 1]
+        most = max(1, len(labels) // FEWEST_TRACKS_PER_NODE)
+        nodes = chosen or min(PAPER_NODES[task][self.dim - 1], most)
         network = draw_network(task, self.dim, features, nodes, self.seed)
         return network.fit(features, encode(task, labels))
 

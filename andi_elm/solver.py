@@ -24,7 +24,6 @@ class Solver(ABC):
     """
 
     name: ClassVar[str]
-    _part_type: ClassVar[type]  # the dataclass of arrays that `_parts` holds
 
     def __init__(self, task: int, *, nodes: int | None = None, seed: int = 0) -> None:
         if task not in (1, 2, 3):
@@ -33,6 +32,7 @@ class Solver(ABC):
             raise InputError(f"the number of nodes must be from 1 to {MOST_NODES:,}, not {nodes}")
         self.task, self.nodes, self.seed = task, nodes, seed
         self.dim = 0  # until it has seen tracks
+        self._trained_on: str | None = None  # the training set's fingerprint
         self._parts: dict[str, Any] = {}
         self._examples: dict[str, list[np.ndarray]] = {}
 
@@ -49,6 +49,7 @@ class Solver(ABC):
         self._check(batch)
         checked = _as_labels(labels, self.task, len(batch))
         if len(batch):
+            self._trained_on = self._trained_on if self._examples else batch.fingerprint()
             for name, array in self._describe(batch, checked).items():
                 self._examples.setdefault(name, []).append(array)
         return self
@@ -85,6 +86,11 @@ class Solver(ABC):
             raise InputError(
                 f"track {index} has {tracks.lengths[index]} points; task {self.task} needs {rule}"
             )
+
+    @staticmethod
+    @abstractmethod
+    def _part_type(name: str) -> type:
+        """The dataclass of arrays that `_parts` holds under this name."""
 
     @abstractmethod
     def _describe(self, tracks: Tracks, labels: np.ndarray) -> dict[str, np.ndarray]:

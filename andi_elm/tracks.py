@@ -1,5 +1,6 @@
 """A ragged batch of tracks."""
 
+import hashlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -35,6 +36,16 @@ class Tracks:
     def select(self, rows: slice | np.ndarray) -> "Tracks":
         """Some of the tracks, without copying their points."""
         return replace(self, starts=self.starts[rows], lengths=self.lengths[rows])
+
+    def compact(self) -> "Tracks":
+        """The same tracks in as few of the values as hold them, without copying."""
+        first, stop = self.starts.min(), (self.starts + self.dim * self.lengths).max()
+        return replace(self, values=self.values[first:stop], starts=self.starts - first)
+
+    def fingerprint(self) -> str:
+        """Tells data sets apart by their first track. Differences of rounding leave it alone."""
+        start = [f"{value + 0.0:.3g}" for value in self[0][:10].ravel()]
+        return hashlib.sha256(f"{self.lengths[0]}{start}".encode()).hexdigest()[:16]
 
     def cut(self, firsts: np.ndarray, stops: np.ndarray) -> "Tracks":
         """Points `first` up to, but not including, `stop` of each track."""

@@ -59,7 +59,7 @@ def estimate_noise(steps: Steps) -> np.ndarray:
     none = np.zeros_like(variance)
     models = Models(first, transitions, none[..., 0], NOISES[None], variance, none)
     log_likelihood = regime_filter(steps.values, steps.counts, models, every_prefix=False)[0]
-    grid = np.linspace(*np.log(NOISES[[0, -1]]), 120)
+    grid = np.linspace(np.log(NOISES[0]), np.log(NOISES[-1]), 120)
     weights = normalise(log_likelihood[:, :, 0] @ interpolation(np.log(NOISES), grid))[0]
     return np.exp(weights @ grid)
 
@@ -71,9 +71,11 @@ def step_densities(steps: Steps, noise: np.ndarray) -> tuple[np.ndarray, np.ndar
         mixture = np.diff(np.sqrt(np.minimum(CELL_EDGES / (3 * LEVELS[:, None]), 1)), axis=1)
     tracks, _, time = steps.values.shape
     emissions, shared = blank(tracks, time, 2), np.zeros(tracks)
-    tables = (as_table(table.reshape(-1, 2, WIDTH)) for table in (LEVELS, mixture, mixture.T))
+    levels, rows, columns = (
+        as_table(x.reshape(-1, 2, WIDTH)) for x in (LEVELS, mixture, mixture.T)
+    )
     signal = np.maximum(1 - 2 * noise, 0.1)
-    _densities(steps.values, steps.counts, noise, signal, *tables, emissions, shared)
+    _densities(steps.values, steps.counts, noise, signal, levels, rows, columns, emissions, shared)
     return emissions.reshape(tracks, time, -1), shared
 
 

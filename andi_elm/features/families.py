@@ -5,9 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from andi_elm.features.ageing import ageing_family
 from andi_elm.features.changepoint import changepoint_family
-from andi_elm.features.coupling import coupling_family
 from andi_elm.features.diffusivity import diffusivity_family
 from andi_elm.features.fbm import fbm_family
 from andi_elm.features.flights import flights_family
@@ -26,8 +24,6 @@ FAMILIES: dict[str, Callable[[Steps], Family]] = {
     "flights": flights_family,
     "sbm": sbm_family,
     "shape": shape_family,
-    "ageing": ageing_family,
-    "coupling": coupling_family,
 }
 TRACKS_PER_BLOCK = 64
 
@@ -46,7 +42,10 @@ def plus_features(task: int, tracks: Tracks) -> np.ndarray:
 
 
 def describe_single(steps: Steps) -> np.ndarray:
-    families = [family(steps) for family in FAMILIES.values()]
+    return assemble([family(steps) for family in FAMILIES.values()], steps)
+
+
+def assemble(families: list[Family], steps: Steps) -> np.ndarray:
     return np.hstack([_compare(families, steps), *(family.features for family in families)])
 
 

@@ -20,7 +20,7 @@ from andi_elm.lanes import WIDTH, lanes
 
 # Localisation error, in standard deviations of a step: one level to a lane.
 NOISES = np.array([1, 3, 6, 10, 14, 20, 27, 37, 50, 63, 80, 100, 135, 200, 320, 600]) / 100
-FINE_LOG_NOISES = np.linspace(*np.log(NOISES[[0, -1]]), 48)
+FINE_LOG_NOISES = np.linspace(np.log(NOISES[0]), np.log(NOISES[-1]), 48)
 TO_FINE_NOISES = interpolation(np.log(NOISES), FINE_LOG_NOISES)
 USUAL_NOISES = np.isin(NOISES, NOISE_LEVELS)
 

@@ -2,7 +2,8 @@
 
 FBM and SBM use their banks. ATTM, CTRW and LW are approximated by chains of four regimes on each
 axis, at a few ratios of signal to noise. Every evidence is integrated over the log of the
-unknown scale; for the chains, on a grid around the noise of the first few steps.
+unknown scale; for the chains, on a grid around the noise of the first few steps. The chains'
+constants are rounded maximum-likelihood values on simulated tracks of their model.
 """
 
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ from andi_elm.features.sbm import sbm_bank
 from andi_elm.features.steps import FLOOR, Steps, typical_square
 from andi_elm.lanes import WIDTH
 
-ALPHAS = (0.08, 0.3, 0.55, 0.85, 1.15, 1.45, 1.7, 1.9)
+ALPHAS = (0.12, 0.45, 0.82, 1.2, 1.56, 1.87)
 SCALE_STEP = 0.42  # in the log of a variance
 REFERENCE_STEPS = 14
 
@@ -32,17 +33,17 @@ class Chain:
     first: np.ndarray
     transitions: np.ndarray
     variance: np.ndarray
+    usual_noise: float  # relative to the reference
     keeps_velocity: tuple[int, ...] = (0, 0, 0, 0)
     velocity_variance: tuple[float, ...] = (0, 0, 0, 0)
-    usual_noise: float = 1  # relative to the reference
 
 
-def _levels(signal: float) -> Chain:
+def _levels(signal: float, usual_noise: float) -> Chain:
     """ATTM: the lower a diffusivity, the longer it lasts."""
-    stay, first = np.array([0.995, 0.985, 0.93, 0.6]), np.array([0.2, 0.3, 0.3, 0.2])
-    transitions = np.diag(stay) + np.outer(1 - stay, first)
-    variance = signal * np.array([0.15, 0.8, 3, 15])
-    return Chain(ATTM, first, transitions, variance, usual_noise=1 / (1 + signal / 3))
+    leave, first = np.array([0.004, 0.012, 0.05, 0.45]), np.array([0.26, 0.22, 0.2, 0.32])
+    transitions = np.diag(1 - leave) + np.outer(leave, first)
+    variance = signal * np.array([0.02, 1.4, 6.4, 70])
+    return Chain(ATTM, first, transitions, variance, usual_noise)
 
 
 def _rests(jump: float, hazards: tuple[float, float, float]) -> Chain:
@@ -50,35 +51,31 @@ def _rests(jump: float, hazards: tuple[float, float, float]) -> Chain:
     jumped, young, old = hazards
     after_jump = [jumped / 2, jumped / 2, 1 - jumped, 0]
     rests = [[young / 2, young / 2, 0.9 - young, 0.1], [old / 2, old / 2, 0, 1 - old]]
-    transitions = np.array([after_jump, after_jump, *rests])
-    return Chain(
-        CTRW, np.array([0.05, 0.05, 0.5, 0.4]), transitions, jump * np.array([0.3, 2, 0, 0])
-    )
+    first, variance = np.array([0.05, 0.05, 0.5, 0.4]), jump * np.array([0.3, 2, 0, 0])
+    return Chain(CTRW, first, np.array([after_jump, after_jump, *rests]), variance, 1)
 
 
-def _flights(speed_squared: float, dim: int) -> Chain:
-    """LW: a new heading, a reversal (1D) or a slight one, a young flight, an old flight."""
-    turn = np.array([0, 0.5] if dim == 1 else [0.8, 0.2])
+def _flights(speed_squared: float, usual_noise: float, dim: int) -> Chain:
+    """LW: a new heading, a reversal (in 1D only), a young flight, an old flight."""
+    turn = [0, 0.5] if dim == 1 else [1, 0]
+    hazards = [0.8, 0.8, 0.55, 0.05] if dim == 1 else [0.62, 0.62, 0.36, 0.016]
     transitions = np.zeros((4, 4))
-    transitions[:, :2] = np.outer([0.62, 0.62, 0.28, 0.025], turn)
-    transitions[2, 3] = 0.1
+    transitions[:, :2] = np.outer(hazards, turn)
+    transitions[2, 3] = 0.04
     transitions[range(4), [2, 2, 2, 3]] += 1 - transitions.sum(axis=1)
-    if dim == 1:
-        keeps, fresh = (0, -1, 1, 1), (speed_squared, 0.0, 0.0, 0.0)
-    else:
-        keeps, fresh = (0, 0, 1, 1), (speed_squared, speed_squared / 4, 0.0, 0.0)
-    usual = 1 / (1 + min(speed_squared, 30) / 15)
-    return Chain(LW, np.array([1.0, 0, 0, 0]), transitions, np.zeros(4), keeps, fresh, usual)
+    velocity = (0, -1, 1, 1), (speed_squared, 0.0, 0.0, 0.0)
+    return Chain(LW, np.array([1.0, 0, 0, 0]), transitions, np.zeros(4), usual_noise, *velocity)
 
 
 @cache
 def chains(dim: int) -> tuple[Models, np.ndarray]:
     """The filter's models, and which of the five each group stands for."""
-    busy, idle = (0.3, 0.15, 0.025), (0.13, 0.05, 0.004)
+    busy, idle = (0.23, 0.3, 0.025), (0.13, 0.1, 0.002)
+    flights = ((1.2, 1), (3.5, 0.6), (100, 0.25), (5000, 0.3))
     every = [
-        *map(_levels, (1, 4, 100)),
-        *(_rests(*pair) for pair in ((15, busy), (700, busy), (150, idle), (1e4, idle))),
-        *(_flights(speed_squared, dim) for speed_squared in (1.2, 5, 100, 1e4)),
+        *(_levels(*pair) for pair in ((1, 0.6), (3.8, 0.15), (48, 0.1))),
+        *(_rests(*pair) for pair in ((39, busy), (1100, busy), (300, idle), (2e4, idle))),
+        *(_flights(speed, noise, dim) for speed, noise in flights),
     ]
     # Each group's grid is shifted a little, so that together they leave no gaps.
     shifts = np.arange(len(every))[:, None] % 2 / 2

@@ -1,9 +1,9 @@
 """A filter for one axis of a walk that switches between a few regimes, seen through noise.
 
 The regime is a Markov chain. In regime s a step is the velocity plus a normal term of variance
-q(s); the velocity is kept, reversed, or drawn afresh with variance w(s). After each step the regimes'
-Kalman estimates of position and velocity are merged into one normal distribution with the same
-mean and covariance. Many such models run side by side, one to a lane.
+q(s); the velocity is kept, reversed, or drawn afresh with variance w(s). After each step the
+regimes' Kalman estimates of position and velocity are merged into one normal distribution with the
+same mean and covariance. Many such models run side by side, one to a lane.
 """
 
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from andi_elm.compiled import vectorised
 from andi_elm.lane_math import bell, log, log_sum_exp
 from andi_elm.lanes import as_table, blank, everywhere, lanes, maximum, sqrt
 
+REGIMES = 4  # a constant, so that the loops over them unroll
 LARGEST_STEP = 1e5  # keeps single precision in range
 
 
@@ -39,12 +40,18 @@ def regime_filter(
     tracks, dim, time = values.shape
     whole = blank(tracks, dim, len(models.noise))
     prefixes = np.zeros((len(models.noise), tracks, dim, time * every_prefix), np.float32)
-    tables = list(vars(models).values())
-    chain, by_lane = (
-        (np.array(table, np.float32) for table in tables[:3]),
-        map(as_table, tables[3:]),
+    _filter(
+        values.clip(-LARGEST_STEP, LARGEST_STEP),
+        counts,
+        models.first.astype(np.float32),
+        models.transitions.astype(np.float32),
+        models.keeps_velocity.astype(np.float32),
+        as_table(models.noise),
+        as_table(models.variance),
+        as_table(models.velocity_variance),
+        whole,
+        prefixes,
     )
-    _filter(values.clip(-LARGEST_STEP, LARGEST_STEP), counts, *chain, *by_lane, whole, prefixes)
     return whole, prefixes
 
 
@@ -61,7 +68,8 @@ def _filter(
     whole: np.ndarray,
     prefixes: np.ndarray,
 ) -> None:
-    groups, regimes = first.shape
+    groups, regimes = len(first), REGIMES
+    has_velocity = np.abs(keeps_velocity).sum(axis=1) > 0
     own, fresh = lanes(variances), lanes(velocity_variances)
     noise, log_likelihood = lanes(noises), lanes(whole)
     chance = lanes(blank(groups, regimes))
@@ -81,22 +89,27 @@ def _filter(
                     density = r = v = rr = rv = vv = everywhere(0)
                     for s in range(regimes):
                         kept = keeps_velocity[g, s]
-                        velocity, covariance = kept * state[g, 1], kept * state[g, 3]
-                        doubt = kept * kept * state[g, 4] + fresh[g, s]
-                        cross = covariance + doubt
-                        ahead = maximum(state[g, 2] + covariance + cross, 0) + own[g, s]
-                        precision = 1 / (ahead + error)
+                        velocity = cross = doubt = everywhere(0)
+                        ahead = state[g, 2]
+                        if has_velocity[g]:
+                            velocity, covariance = kept * state[g, 1], kept * state[g, 3]
+                            doubt = kept * kept * state[g, 4] + fresh[g, s]
+                            cross = covariance + doubt
+                            ahead = maximum(ahead + covariance + cross, 0)
+                        precision = 1 / (ahead + own[g, s] + error)
                         innovation = surprise - velocity
                         scaled = innovation * precision
                         weight = chance[g, s] * bell(innovation * scaled) * sqrt(precision)
                         joint[s] = weight
                         density += weight
-                        new_r, new_v = scaled * error, velocity + scaled * cross
+                        new_r = scaled * error
                         r += weight * new_r
-                        v += weight * new_v
-                        rr += weight * (new_r * new_r + ahead * error * precision)
-                        rv += weight * (cross * error * precision - new_r * new_v)
-                        vv += weight * (new_v * new_v + doubt - cross * cross * precision)
+                        rr += weight * (new_r * new_r + (ahead + own[g, s]) * error * precision)
+                        if has_velocity[g]:
+                            new_v = velocity + scaled * cross
+                            v += weight * new_v
+                            rv += weight * (cross * error * precision - new_r * new_v)
+                            vv += weight * (new_v * new_v + doubt - cross * cross * precision)
                     share = 1 / density
                     r, v = r * share, v * share
                     state[g, 0], state[g, 1] = r + 1e-9, v  # never a slow subnormal number

@@ -16,9 +16,9 @@ from andi_elm.constants import (
     TASK3_POINTS,
 )
 from andi_elm.tracks import Tracks
+from harness.challenge.label_files import Labels
 
 Walks = Callable[[np.ndarray, np.ndarray, int, np.random.Generator], np.ndarray]
-Labels = dict[str, np.ndarray]
 
 ALPHAS = np.arange(1, 41) / 20
 ALLOWED = np.ones((len(MODELS), len(ALPHAS)), dtype=bool)
@@ -62,18 +62,28 @@ def observe(
 
 
 def single_tracks(
-    task: int, dim: int, count: int, walks: Walks, rng: np.random.Generator
+    task: int,
+    dim: int,
+    count: int,
+    walks: Walks,
+    rng: np.random.Generator,
+    noise: tuple[float, ...],
 ) -> tuple[list[np.ndarray], Labels]:
     """Tracks of task 1 or 2."""
     models, alphas = draw_labels(task, count, rng)
     lengths = _whole_numbers(MIN_POINTS, FULL_POINTS, count, rng)
-    seen, snr = observe(walks(models, alphas, dim, rng), FULL_POINTS, rng)
+    seen, snr = observe(walks(models, alphas, dim, rng), FULL_POINTS, rng, noise)
     tracks = [track[:, :length].T for track, length in zip(seen, lengths)]
     return tracks, {"model": models, "alpha": alphas, "length": lengths, "snr": snr}
 
 
 def joined_tracks(
-    task: int, dim: int, count: int, walks: Walks, rng: np.random.Generator
+    task: int,
+    dim: int,
+    count: int,
+    walks: Walks,
+    rng: np.random.Generator,
+    noise: tuple[float, ...],
 ) -> tuple[list[np.ndarray], Labels]:
     """Tracks of task 3: steps 1…c of one track, then the later steps of another."""
     model1, alpha1 = draw_labels(task, count, rng)
@@ -81,8 +91,8 @@ def joined_tracks(
     while (same := (model1 == model2) & (alpha1 == alpha2)).any():
         model2[same], alpha2[same] = draw_labels(task, same.sum(), rng)
     changepoints = _whole_numbers(1, TASK3_POINTS, count, rng)
-    first, snr1 = observe(walks(model1, alpha1, dim, rng), TASK3_POINTS, rng)
-    second, snr2 = observe(walks(model2, alpha2, dim, rng), TASK3_POINTS, rng)
+    first, snr1 = observe(walks(model1, alpha1, dim, rng), TASK3_POINTS, rng, noise)
+    second, snr2 = observe(walks(model2, alpha2, dim, rng), TASK3_POINTS, rng, noise)
     for track, other, c in zip(first, second, changepoints):
         track[:, c + 1 :] = other[:, c + 1 :] - other[:, c, None] + track[:, c, None]
     return [track.T for track in first], {
@@ -98,7 +108,14 @@ def joined_tracks(
 
 
 def draw_tracks(
-    task: int, dim: int, count: int, walks: Walks, rng: np.random.Generator
+    task: int,
+    dim: int,
+    count: int,
+    walks: Walks,
+    rng: np.random.Generator,
+    noise: tuple[float, ...],
 ) -> tuple[Tracks, Labels]:
-    tracks, labels = (joined_tracks if task == 3 else single_tracks)(task, dim, count, walks, rng)
+    tracks, labels = (joined_tracks if task == 3 else single_tracks)(
+        task, dim, count, walks, rng, noise
+    )
     return Tracks.pack(tracks, dim), labels

@@ -1,15 +1,17 @@
 """Seeded streams of simulated tracks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from andi_elm.constants import NOISE_LEVELS
 from andi_elm.errors import InputError
 from andi_elm.seeds import random_stream
 from andi_elm.threads import slices, threaded_map
 from andi_elm.tracks import Tracks
+from harness.challenge.label_files import Labels
 from harness.simulation.organisers import organisers_walks
-from harness.simulation.recipe import Labels, Walks, draw_tracks
+from harness.simulation.recipe import Walks, draw_tracks
 from harness.simulation.walks import native_walks
 
 # Each block has its own random stream, so neither the number of threads nor the number of tracks
@@ -22,7 +24,13 @@ BLOCKS_PER_BATCH = 20
 
 
 def simulate_batches(
-    task: int, dim: int, n: int, seed: int, purpose: str, generator: str = "native"
+    task: int,
+    dim: int,
+    n: int,
+    seed: int,
+    purpose: str,
+    generator: str = "native",
+    noise_levels: tuple[float, ...] = NOISE_LEVELS,
 ) -> Iterator[tuple[Tracks, Labels]]:
     """`n` tracks in batches. Draws for different purposes ("train", "test") are independent."""
     if generator not in GENERATORS:
@@ -31,7 +39,7 @@ def simulate_batches(
 
     def block(rows: slice) -> tuple[Tracks, Labels]:
         rng = random_stream(seed, "simulation", generator, purpose, task, dim, rows.start)
-        tracks, labels = draw_tracks(task, dim, size, walks, rng)
+        tracks, labels = draw_tracks(task, dim, size, walks, rng, noise_levels)
         wanted = slice(rows.stop - rows.start)
         return tracks.select(wanted), {name: column[wanted] for name, column in labels.items()}
 
@@ -43,6 +51,8 @@ def simulate_batches(
 
 def join_batches(batches: list[tuple[Tracks, Labels]]) -> tuple[Tracks, Labels]:
     tracks, labels = zip(*batches)
-    return Tracks.join(tracks), {
-        name: np.concatenate([part[name] for part in labels]) for name in labels[0]
-    }
+    return Tracks.join(tracks), join_labels(labels)
+
+
+def join_labels(parts: Sequence[Labels]) -> Labels:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

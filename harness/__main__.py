@@ -1,0 +1,5 @@
+"""`python -m harness` is `andi-elm`."""
+
+from harness.cli import main
+
+main()

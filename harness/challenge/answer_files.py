@@ -1,0 +1,111 @@
+"""Submissions (`taskN.txt`) and truth (`refN.txt`): a dimension, then a few numbers a row."""
+
+import re
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from andi_elm.atomic import atomic_write
+from andi_elm.constants import DIMS, MIN_POINTS, MODELS
+from andi_elm.errors import InputError
+from harness.challenge.rows import Report, Rows, read_rows, refuse
+from harness.challenge.sources import Source, find, find_beside
+from harness.challenge.tasks import DECIMALS, TASKS, Answers, Subtask
+
+MOST_ROWS = 5_000_000  # in one file
+LARGEST_VALUE = 1e15  # so that no metric overflows
+
+
+def read_submission(path: str | Path, report: Report = refuse) -> Answers:
+    """From a folder, a zip or one file."""
+    if not (sources := find(Path(path), "task")):
+        hint = ", only truth (refN.txt): are the arguments swapped?" * bool(find(Path(path), "ref"))
+        raise InputError(f"{path} holds no submission (task1.txt, task2.txt or task3.txt){hint}")
+    return read_answers(sources, report, is_truth=False)
+
+
+def read_truth(path: str | Path, beside: bool = False) -> Answers:
+    """From a folder, a zip or one file. With `beside`, that file may be the tracks next to it."""
+    if not (sources := (find_beside if beside else find)(Path(path), "ref")):
+        hint = ", only tracks or a submission (taskN.txt)" * bool(find(Path(path), "task"))
+        raise InputError(f"{path} holds no truth (ref1.txt, ref2.txt or ref3.txt){hint}")
+    return read_answers(sources, refuse, is_truth=True)
+
+
+def read_answers(sources: dict[int, Source], report: Report, is_truth: bool) -> Answers:
+    answers = {}
+    for task, source in sources.items():
+        columns = TASKS[task].truth_columns if is_truth else TASKS[task].answer_columns
+        table = np.vstack([np.empty((0, 1 + len(columns))), *_tables(source, columns, report)])
+        for dim in DIMS:
+            if (chosen := table[:, 0] == dim).any():
+                answers[Subtask(task, dim)] = table[chosen, 1:]
+    return answers
+
+
+def _tables(source: Source, columns: tuple[str, ...], report: Report) -> Iterator[np.ndarray]:
+    width, seen = 1 + len(columns), 0
+    for rows in read_rows(source, report):
+        if not seen:
+            _check_start(source, rows, columns)
+        if (seen := seen + len(rows.counts)) > MOST_ROWS:
+            raise InputError(f"{source} has more rows than the limit of {MOST_ROWS:,}")
+        fits = rows.counts == width
+        faults = [
+            (line, f"{count} values, where {width} are needed: {';'.join(('dim', *columns))}")
+            for line, count in zip(rows.lines[~fits], rows.counts[~fits])
+        ]
+        table, lines = rows.values[rows.starts[fits, None] + np.arange(width)], rows.lines[fits]
+        faults += [(lines[row], fault) for row, fault in value_faults(table, ("dim", *columns))]
+        for line, fault in sorted(faults):
+            report(f"{source}, line {line}: {fault}")
+        yield table
+
+
+def _check_start(source: Source, rows: Rows, columns: tuple[str, ...]) -> None:
+    if (rows.counts > MIN_POINTS).all():
+        raise InputError(
+            f"{source}, line {rows.lines[0]}: a row of {rows.counts[0]} values is a track, but "
+            f"rows of {';'.join(('dim', *columns))} are needed here: a submission, or truth"
+        )
+    wanted = [column.lower() for column in columns]
+    names = [re.sub(r"[\W_]", "", name.lower()) for name in rows.header]
+    named = [column for name in names for column in wanted if column in name]
+    if sorted(named) == sorted(wanted) and named != wanted:
+        raise InputError(f"{source}, header: the columns must be in the order {', '.join(columns)}")
+
+
+def value_faults(table: np.ndarray, columns: tuple[str, ...]) -> Iterator[tuple[int, str]]:
+    """The rows whose values cannot be scored, each with the reason."""
+    for name, values in zip(columns, table.T):
+        wrong, fault = ~(np.abs(values) <= LARGEST_VALUE), f"{name} is {{:g}}, which is no answer"
+        if name == "dim":
+            wrong, fault = (
+                ~np.isin(values, DIMS),
+                "a row starts with its dimension, 1, 2 or 3, not {:g}",
+            )
+        elif name.startswith("model"):
+            wrong = ~np.isin(values, range(len(MODELS)))
+            fault = f"unknown model {{:g}}; the models are 0 to 4, for {', '.join(MODELS)}"
+        for row in np.flatnonzero(wrong).tolist():
+            yield row, fault.format(values[row])
+
+
+def format_answers(dim: int, table: np.ndarray) -> bytes:
+    line = ";".join([f"%1.{DECIMALS}f"] * (1 + table.shape[1])) + "\n"
+    return "".join(line % (dim, *row) for row in table.tolist()).encode()
+
+
+def write_submission(answers: Answers, path: str | Path) -> None:
+    """A zip with `taskN.txt` at its top level. The same answers give the same bytes."""
+    with atomic_write(Path(path)) as file, zipfile.ZipFile(file, "w") as archive:
+        for task in sorted({task for task, _ in answers}):
+            tables = [(dim, answers[Subtask(task, dim)]) for dim in DIMS if (task, dim) in answers]
+            text = b"".join(
+                format_answers(dim, table.reshape(len(table), -1)) for dim, table in tables
+            )
+            entry = zipfile.ZipInfo(f"task{task}.txt")
+            entry.external_attr = 0o644 << 16
+            archive.writestr(entry, text, zipfile.ZIP_DEFLATED, compresslevel=1)

@@ -1,0 +1,37 @@
+"""Task 3's scores for the ROC curve, which `run` keeps beside its submission."""
+
+from pathlib import Path
+
+import numpy as np
+
+from andi_elm.atomic import write_text
+from harness.challenge.tasks import Answers, Subtask
+from harness.documents import format_document, read_document
+
+
+def detection_path(submission: Path) -> Path:
+    return submission.with_name(f"{submission.stem}_roc.json")
+
+
+def write_detection(submission: Path, answers: Answers, detection: Answers) -> None:
+    rows = [
+        {
+            "dim": s.dim,
+            "changepoints": answers[s][:, 0].tolist(),
+            "scores": scores.round(8).tolist(),
+        }
+        for s, scores in detection.items()
+    ]
+    write_text(detection_path(submission), format_document("detection", {"detection": rows}))
+
+
+def read_detection(submission: Path, answers: Answers) -> Answers:
+    """Only those that came with these very changepoints: the file may be from another run."""
+    if not submission.name or not (path := detection_path(submission)).exists():
+        return {}
+    found = {}
+    for row in read_document(path, "detection", largest=10**9).get("detection", []):
+        subtask = Subtask(3, row["dim"])
+        if subtask in answers and np.array_equal(row["changepoints"], answers[subtask][:, 0]):
+            found[subtask] = np.array(row["scores"], float)
+    return found

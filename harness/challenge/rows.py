@@ -1,0 +1,127 @@
+"""Ragged rows of numbers, parsed in chunks on threads.
+
+A clean chunk has its separators turned into line ends, and Arrow reads it as one column. Any other
+chunk is first tidied line by line, which also finds the place of each fault.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+from andi_elm.errors import InputError
+from andi_elm.threads import threaded_map
+from harness.challenge.dialect import NUMBER, Dialect, sniff
+from harness.challenge.sources import Source
+from harness.text import decode, quoted, whole_lines
+
+Report = Callable[[str], None]  # takes a problem; it raises, or lets the reader go on
+
+
+def refuse(problem: str) -> None:
+    raise InputError(problem)
+
+
+@dataclass(frozen=True)
+class Rows:
+    values: np.ndarray
+    counts: np.ndarray  # of values in each row
+    lines: np.ndarray  # each row's line in the file, from 1
+    header: list[str]
+    size: int  # bytes read
+
+    @property
+    def starts(self) -> np.ndarray:
+        return np.cumsum(self.counts) - self.counts
+
+
+@dataclass(frozen=True)
+class _Parsed:
+    values: np.ndarray
+    counts: np.ndarray
+    lines: np.ndarray  # within the chunk, from 0
+    line_count: int
+    size: int
+    faults: list[tuple[int, str]]
+
+
+def read_rows(source: Source, report: Report = refuse) -> Iterator[Rows]:
+    """The rows of finite numbers. Each other line is reported, unless blank or a header."""
+    with source.open() as file:
+        chunks = whole_lines(file, str(source))
+        head = next(chunks, b"")
+        dialect = sniff(head, str(source))
+        body = head.split(b"\n", dialect.header_lines)[-1]
+        line, is_empty = dialect.header_lines + 1, True
+        for parsed in threaded_map(lambda chunk: _parse(chunk, dialect), chain([body], chunks)):
+            for offset, fault in parsed.faults:
+                report(f"{source}, line {line + offset}: {fault}")
+            if len(parsed.counts):
+                lines = parsed.lines + line
+                yield Rows(parsed.values, parsed.counts, lines, dialect.header, parsed.size)
+            is_empty &= not (len(parsed.counts) or parsed.faults)
+            line += parsed.line_count
+        if is_empty:
+            report(f"{source}, line 1: the file holds no rows of numbers")
+
+
+def _parse(chunk: bytes, dialect: Dialect) -> _Parsed:
+    if dialect.decimal_mark != "," and (clean := _parse_clean(chunk, dialect.separator)):
+        values, counts = clean
+        return _Parsed(values, counts, np.arange(len(counts)), len(counts), len(chunk), [])
+
+    lines = decode(chunk).split("\n")[:-1]
+    mark = dialect.decimal_mark or ("." if b"." in chunk else ",")
+    tidy = {n: ";".join(cells) for n, line in enumerate(lines) if (cells := dialect.fields(line))}
+    if mark == ",":
+        tidy = {n: line.replace(",", ".") for n, line in tidy.items()}
+    faults = []
+    if not (clean := _parse_clean("".join(f"{line}\n" for line in tidy.values()).encode(), ";")):
+        faults = [(n, fault) for n, line in tidy.items() if (fault := _find_fault(line))]
+        for n, _ in faults:
+            del tidy[n]
+        cells = [cell for line in tidy.values() for cell in line.split(";")]
+        counts = np.array([line.count(";") + 1 for line in tidy.values()], np.int64)
+        clean = np.array(cells, float), counts
+    return _Parsed(*clean, np.array([*tidy], np.int64), len(lines), len(chunk), faults)
+
+
+def _parse_clean(chunk: bytes, separator: str) -> tuple[np.ndarray, np.ndarray] | None:
+    """The values and each line's count of them; None unless every cell is a finite number."""
+    text = np.frombuffer(chunk, np.uint8)
+    is_separator = text == ord(separator)
+    ends = np.flatnonzero(text == ord("\n")).tolist()
+    counts = [np.count_nonzero(is_separator[a:b]) + 1 for a, b in zip([0, *ends], ends)]
+    column = is_separator.view(np.uint8)
+    column *= (ord("\n") - ord(separator)) % 256
+    column += text
+    try:
+        table = csv.read_csv(
+            pa.py_buffer(column),
+            csv.ReadOptions(use_threads=False, column_names=["x"], block_size=len(chunk) + 1),
+            csv.ParseOptions(quote_char=False, ignore_empty_lines=False),
+            csv.ConvertOptions(column_types={"x": pa.float64()}, null_values=[]),
+        )
+    except pa.ArrowInvalid:
+        return None
+    # Arrow's own to_numpy imports pandas, which takes longer than scoring does.
+    parts = [np.frombuffer(part.buffers()[1], float, len(part)) for part in table["x"].chunks]
+    values = parts[0] if len(parts) == 1 else np.concatenate([np.empty(0), *parts])
+    is_whole = len(values) == sum(counts) and np.isfinite(values).all()
+    return (values, np.array(counts, np.int64)) if is_whole else None
+
+
+def _find_fault(line: str) -> str | None:
+    for column, cell in enumerate(line.split(";"), 1):
+        if not cell:
+            return f"value {column} is empty"
+        if NUMBER.fullmatch(cell.replace(",", ".")) and "," in cell:
+            return f"value {column}, {quoted(cell)}, has a comma where others have a decimal point"
+        if not NUMBER.fullmatch(cell):
+            return f"value {column}, {quoted(cell)}, is not a number"
+        if not np.isfinite(float(cell)):
+            return f"value {column}, {quoted(cell)}, is NaN or infinite"
+    return None

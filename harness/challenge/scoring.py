@@ -1,0 +1,138 @@
+"""Scores as the challenge computed them, with bootstrap intervals."""
+
+import hashlib
+import logging
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from andi_elm.constants import TASK3_POINTS
+from andi_elm.errors import InputError
+from andi_elm.seeds import random_stream
+from harness.challenge.answer_files import value_faults
+from harness.challenge.tasks import DECIMALS, TASKS, Answers, Subtask
+
+log = logging.getLogger(__name__)
+
+# {"task": 1, "dim": 1, "n": 10000, "mae": 0.28, "mae_interval": [0.27, 0.29], "truth": "…"}
+Score = dict[str, Any]
+
+SCORED_ROWS = 10_000
+OFFICIAL_ROWS = {1: 16_618, 2: 13_309}  # by dimension, in tasks 1 and 2; the rest have 10,000
+RESAMPLES = 1000
+
+
+def subtask_of(row: Score) -> Subtask:
+    return Subtask(row["task"], row["dim"])
+
+
+def score(submission: Answers, truth: Answers, first: int | None = None) -> list[Score]:
+    """One score for each subtask that is in both. `first` scores only so many rows of each."""
+    submission, truth = align(submission, truth, first)
+    return [score_subtask(subtask, submission[subtask], truth[subtask]) for subtask in submission]
+
+
+def align(submission: Answers, truth: Answers, first: int | None = None) -> tuple[Answers, Answers]:
+    """The subtasks and rows that are scored."""
+    common = [Subtask(*subtask) for subtask in sorted(set(submission) & set(truth))]
+    if not common:
+        raise InputError(
+            f"nothing to score: the submission has {listed(submission)}, "
+            f"and the truth has {listed(truth)}"
+        )
+    if extra := set(submission) - set(truth):
+        log.warning("Not scored, for lack of truth: %s.", listed(extra))
+    given = {s: _as_table(s, submission[s], TASKS[s.task].answer_columns) for s in common}
+    true = {s: _as_table(s, truth[s], TASKS[s.task].truth_columns) for s in common}
+    rows = {s: rows_to_score(s, len(given[s]), len(true[s]), first) for s in common}
+    if first is None and (cut := [s for s in common if rows[s] < max(len(given[s]), len(true[s]))]):
+        log.warning(
+            "These are the official row counts, so only the first 10,000 rows are scored, as in "
+            "the challenge: %s.",
+            listed(cut),
+        )
+    for subtask in common:
+        for doubt in doubts(subtask, given[subtask]):
+            log.warning("Scored all the same: %s", doubt)
+    return {s: given[s][: rows[s]] for s in common}, {s: true[s][: rows[s]] for s in common}
+
+
+def rows_to_score(subtask: Subtask, given: int, true: int, first: int | None) -> int:
+    official = OFFICIAL_ROWS.get(subtask.dim) if subtask.task < 3 else None
+    if first is not None and first < 1:
+        raise InputError(f"the number of rows to score must be 1 or more, not {first}")
+    if first is not None and min(given, true) >= first:
+        return first
+    if first is None and {given, true} <= {official, SCORED_ROWS}:
+        return SCORED_ROWS
+    if given != true:
+        raise InputError(f"{subtask}: the submission has {given} rows, but the truth has {true}")
+    return true
+
+
+def doubts(subtask: Subtask, table: np.ndarray) -> Iterator[str]:
+    """What can be scored, but suggests a mix-up."""
+    if subtask.task == 2:
+        odd, what = np.abs(table.sum(axis=1) - 1) > 0.02, "the five scores do not sum to 1"
+    elif subtask.task == 3:
+        odd = (table[:, 0] < 0) | (table[:, 0] > TASK3_POINTS)
+        what = f"the changepoint is outside 0…{TASK3_POINTS}"
+    else:
+        return
+    if odd.any():
+        yield f"{subtask}: {what} in {odd.sum()} rows (the first is row {odd.argmax() + 1})"
+
+
+def listed(subtasks: Iterable[Subtask]) -> str:
+    return "; ".join(str(Subtask(*subtask)) for subtask in sorted(subtasks)) or "no rows"
+
+
+def _as_table(subtask: Subtask, values: np.ndarray, columns: tuple[str, ...]) -> np.ndarray:
+    table = np.asarray(values, dtype=float)
+    table = table[:, None] if table.ndim == 1 else table
+    if table.shape[1:] != (len(columns),) or not len(table):
+        raise InputError(f"{subtask}: shape {table.shape}, where rows of {columns} are needed")
+    for row, fault in value_faults(table, columns):
+        raise InputError(f"{subtask}, row {row + 1}: {fault}")
+    return table
+
+
+def per_track(task: int, given: np.ndarray, true: np.ndarray) -> np.ndarray:
+    """What each metric averages: (tracks, metrics)."""
+    columns = [metric.per_track(given, true) for metric in TASKS[task].metrics]
+    return np.column_stack(columns).astype(float)
+
+
+def resampled_means(values: np.ndarray) -> np.ndarray:
+    """Column means of bootstrap samples of the rows. Equal lengths get the same samples."""
+    rng, count = random_stream(0, "bootstrap"), len(values)
+    draws = (rng.integers(count, size=count) for _ in range(RESAMPLES))
+    return (
+        np.array([np.einsum("n,nk", np.bincount(d, minlength=count), values) for d in draws])
+        / count
+    )
+
+
+def interval(samples: np.ndarray) -> list[float]:
+    return np.percentile(samples, [2.5, 97.5]).tolist()
+
+
+def score_subtask(subtask: Subtask, given: np.ndarray, true: np.ndarray) -> Score:
+    return score_values(subtask, per_track(subtask.task, given, true)) | {"truth": identity(true)}
+
+
+def identity(true: np.ndarray) -> str:
+    """A digest of the scored truth, which does not depend on how its file was written."""
+    whole_numbers = np.rint(true * 10**DECIMALS).astype("<i8")
+    return hashlib.sha256(whole_numbers.tobytes()).hexdigest()[:16]
+
+
+def score_values(subtask: Subtask, values: np.ndarray) -> Score:
+    row: Score = {"task": subtask.task, "dim": subtask.dim, "n": len(values)}
+    for metric, column, means in zip(
+        TASKS[subtask.task].metrics, values.T, resampled_means(values).T
+    ):
+        row[metric.key] = float(metric.of_mean(column.mean()))
+        row[f"{metric.key}_interval"] = interval(metric.of_mean(means))
+    return row

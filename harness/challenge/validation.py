@@ -1,0 +1,59 @@
+"""Everything that is wrong with a submission."""
+
+from collections import Counter
+from pathlib import Path
+
+from andi_elm.errors import InputError
+from harness.challenge.answer_files import read_answers, read_truth
+from harness.challenge.scoring import doubts
+from harness.challenge.sources import find
+from harness.challenge.tasks import Subtask
+from harness.challenge.track_files import read_tracks
+
+MOST_PROBLEMS = 1000  # in one file
+
+
+def validate(submission: Path, data: Path | None = None) -> tuple[list[str], dict[Subtask, int]]:
+    """The problems, and the rows of each subtask. With `data`, the counts must match it."""
+    if not submission.exists():
+        raise InputError(f"{submission} does not exist")
+    expected = count_tracks(data) if data else None
+    try:
+        sources = find(submission, "task")
+    except InputError as error:
+        return [str(error)], {}
+    problems = [] if sources else [f"{submission} holds no task1.txt, task2.txt or task3.txt"]
+    counts = {}
+    for task, source in sources.items():
+        found: list[str] = []
+
+        def report(problem: str, found: list[str] = found, name: str = str(source)) -> None:
+            if len(found) == MOST_PROBLEMS:
+                raise InputError(f"{name} has more problems; only {MOST_PROBLEMS:,} are listed")
+            found.append(problem)
+
+        try:
+            answers = read_answers({task: source}, report, is_truth=False)
+        except InputError as error:
+            problems += [*found, str(error)]
+            continue
+        problems += found
+        for subtask, table in answers.items():
+            counts[subtask] = len(table)
+            problems += [f"{source}: {doubt}" for doubt in doubts(subtask, table)]
+            if expected is not None and len(table) != expected[subtask]:
+                problems.append(
+                    f"{source}: {subtask} has {len(table)} {'readable ' * bool(found)}rows, "
+                    f"but {data} has {expected[subtask]} tracks"
+                )
+    return problems, dict.fromkeys(expected or [], 0) | counts
+
+
+def count_tracks(data: Path) -> Counter[Subtask]:
+    """From the tracks; or, where there are none, from the truth."""
+    if not find(data, "task") and find(data, "ref"):
+        return Counter({subtask: len(table) for subtask, table in read_truth(data).items()})
+    counts: Counter[Subtask] = Counter()
+    for subtask, tracks in read_tracks(data):
+        counts[subtask] += len(tracks)
+    return counts

@@ -1,0 +1,133 @@
+"""Test sets and training sets, read or simulated, as streams of batches."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from andi_elm.errors import InputError
+from andi_elm.tracks import Tracks
+from harness.challenge.answer_files import read_answers
+from harness.challenge.label_files import Labels, read_labels, truth_of
+from harness.challenge.rows import refuse
+from harness.challenge.sources import find_beside
+from harness.challenge.tasks import Answers, Subtask, subtasks
+from harness.challenge.track_files import Batches, find_tracks, read_task
+from harness.progress import stage
+from harness.simulation.stream import join_batches, join_labels, simulate_batches
+
+DEFAULT_TRACKS = 10_000
+Examples = Iterator[tuple[Subtask, Tracks, np.ndarray]]
+# Gives the examples of a subtask, perhaps among those of the task's other dimensions.
+Training = Callable[[Subtask], Examples]
+
+
+class TestSet(ABC):
+    """`truth`, `labels` and `lengths` are complete once the batches have been read."""
+
+    __test__ = False  # tells pytest
+
+    def __init__(self, wanted: list[Subtask]) -> None:
+        self.wanted = wanted
+        self.description = ""
+        self.truth: Answers = {}
+        self.labels: dict[Subtask, Labels] = {}
+        self.lengths: dict[Subtask, list[np.ndarray]] = {}
+
+    def all_labels(self) -> dict[Subtask, Labels]:
+        """With the lengths of the tracks, which every test set has."""
+        lengths = {s: {"length": np.concatenate(parts)} for s, parts in self.lengths.items()}
+        return {subtask: self.labels.get(subtask, {}) | known for subtask, known in lengths.items()}
+
+    @abstractmethod
+    def batches(self, covered: list[Subtask]) -> Batches:
+        """The tracks of those subtasks that are both wanted and covered."""
+
+
+class FileTestSet(TestSet):
+    def __init__(self, path: Path, wanted: list[Subtask], with_truth: bool = True) -> None:
+        super().__init__(wanted)
+        self.sources = find_tracks(path)
+        self.description = path.resolve().name
+        if with_truth:
+            truth = read_answers(find_beside(path, "ref"), refuse, is_truth=True)
+            self.truth = {subtask: truth[subtask] for subtask in wanted if subtask in truth}
+            self.labels = read_labels(path, self.truth)
+            self.description += " (simulated)" * bool(self.labels)
+
+    def batches(self, covered: list[Subtask]) -> Batches:
+        self.lengths = {}
+        for task, source in self.sources.items():
+            if not any(subtask.task == task for subtask in self.wanted if subtask in covered):
+                continue
+            for subtask, tracks in read_task(task, source):
+                if subtask in self.wanted:
+                    self.lengths.setdefault(subtask, []).append(tracks.lengths)
+                    if subtask in covered:
+                        yield subtask, tracks
+
+
+class SimulatedTestSet(TestSet):
+    def __init__(self, wanted: list[Subtask], n: int, seed: int, generator: str = "native") -> None:
+        super().__init__(wanted)
+        self.n, self.seed, self.generator = n, seed, generator
+        self.description = f"simulated data ({n:,} tracks a subtask, seed {seed})"
+
+    def batches(self, covered: list[Subtask]) -> Batches:
+        for subtask in (subtask for subtask in self.wanted if subtask in covered):
+            parts = []
+            with stage(f"Simulated test set, {subtask}", self.n) as advance:
+                stream = simulate_batches(*subtask, self.n, self.seed, "test", self.generator)
+                for tracks, labels in stream:
+                    parts.append(labels)
+                    yield subtask, tracks
+                    advance(len(tracks))
+            self.labels[subtask] = labels = join_labels(parts)
+            self.truth[subtask] = truth_of(subtask.task, labels)
+            self.lengths[subtask] = [labels["length"]]
+
+
+def simulate(task: int, dim: int, n: int, seed: int = 0) -> tuple[list[np.ndarray], np.ndarray]:
+    """The tracks that `andi-elm simulate` writes, and their truth: (n,), or (n, 5) in task 3."""
+    if (task, dim) not in subtasks() or n < 1:
+        raise InputError("the task and the dimension are 1, 2 or 3, and n is at least 1")
+    tracks, labels = join_batches(list(simulate_batches(task, dim, n, seed, "test")))
+    truth = truth_of(task, labels)
+    return list(tracks), truth if task == 3 else truth[:, 0]
+
+
+def simulated_training(n: int, seed: int) -> Training:
+    def examples(subtask: Subtask) -> Examples:
+        with stage(f"Simulated training set, {subtask}", n) as advance:
+            for tracks, labels in simulate_batches(*subtask, n, seed, "train"):
+                yield subtask, tracks, truth_of(subtask.task, labels)
+                advance(len(tracks))
+
+    return examples
+
+
+def file_training(path: Path) -> Training:
+    sources, refs = find_tracks(path), find_beside(path, "ref")
+    if not set(sources) & set(refs):
+        raise InputError(f"{path} has no truth (refN.txt) for its tracks, and training needs it")
+
+    def examples(wanted: Subtask) -> Examples:
+        task = wanted.task
+        if task not in sources or task not in refs:
+            return
+        truth = read_answers({task: refs[task]}, refuse, is_truth=True)
+        seen: Counter[Subtask] = Counter()
+        for subtask, tracks in read_task(task, sources[task]):
+            seen[subtask] += len(tracks)
+            if seen[subtask] <= len(truth.get(subtask, [])):
+                yield subtask, tracks, truth[subtask][seen[subtask] - len(tracks) : seen[subtask]]
+        for subtask in sorted({*truth, *seen}):
+            if seen[subtask] != len(truth.get(subtask, [])):
+                raise InputError(
+                    f"{subtask}: {sources[task]} has {seen[subtask]} tracks, "
+                    f"but {refs[task]} has {len(truth.get(subtask, []))} rows"
+                )
+
+    return examples

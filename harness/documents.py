@@ -1,0 +1,46 @@
+"""Versioned JSON files."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from andi_elm.errors import InputError
+from harness.text import decode, wide_encoding
+
+LARGEST_DOCUMENT = 20 * 10**6
+VERSION = 1  # of every kind, so far
+
+
+def format_document(kind: str, content: dict[str, Any]) -> str:
+    """With each entry of a list on a line of its own, so that a diff shows what moved."""
+    lines = []
+    for key, value in ({"format": f"andi-elm {kind}", "version": VERSION} | content).items():
+        text = json.dumps(value)
+        if isinstance(value, list) and value:
+            text = "[\n" + ",\n".join(f"    {json.dumps(entry)}" for entry in value) + "\n  ]"
+        lines.append(f"  {json.dumps(key)}: {text}")
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def read_document(path: Path, *kinds: str, largest: int = LARGEST_DOCUMENT) -> dict[str, Any]:
+    """A file of one of these kinds. One that names no format is taken for the first."""
+    if not path.is_file():
+        raise InputError(f"{path} does not exist, or is not a file")
+    if path.stat().st_size > largest:
+        raise InputError(f"{path} is over the limit of {largest // 10**6} MB for JSON")
+    raw = path.read_bytes()
+    text = raw.decode(wide, "replace") if (wide := wide_encoding(raw)) else decode(raw)
+    try:
+        content = json.loads(text.removeprefix("\ufeff"))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not JSON: {error.msg}") from None
+    except (RecursionError, ValueError) as error:
+        raise InputError(f"{path} is not usable JSON: {error}") from None
+    names = [f"andi-elm {kind}" for kind in kinds]
+    if not isinstance(content, dict) or content.pop("format", names[0]) not in names:
+        raise InputError(f"{path} is not an {names[0]} file")
+    if (version := content.pop("version", VERSION)) != VERSION:
+        raise InputError(
+            f"{path} is of version {version!r}, and this andi-elm reads {VERSION}; upgrade it"
+        )
+    return content

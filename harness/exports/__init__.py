@@ -1,0 +1,1 @@
+"""Tracks as tracking programs export them, and their screening."""

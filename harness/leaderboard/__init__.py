@@ -1,0 +1,1 @@
+"""Results, boards, ranking, comparison, and the regression check."""

@@ -1,0 +1,121 @@
+"""The organisers' released tables of truth and of every team's predictions."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from andi_elm.errors import InputError
+from harness.challenge import published
+from harness.challenge.scoring import Score, identity, score, score_values, subtask_of
+from harness.challenge.tasks import Subtask, subtasks
+from harness.exports.table_text import read_frame
+from harness.leaderboard.boards import Board, new_board, read_board
+from harness.leaderboard.results import Result, package_versions
+
+TRUTH_COLUMNS = {
+    1: ["alpha"],
+    2: ["model"],
+    3: ["change_point", "model1", "alpha1", "model2", "alpha2"],
+}
+SUFFIXES = {1: [""], 2: ["_a", "_c", "_f", "_l", "_s"], 3: ["_cp", "_m1", "_a1", "_m2", "_a2"]}
+LABEL_COLUMNS = {"", "model", "alpha", "length", "diff_coef", "loc_error", "num_traj"}
+GROUPED = "results_parameters_task2_1d.csv"  # stands in for task2_1d.csv
+BASELINE = "TA-MSD"
+SOURCE = (
+    "Scored by andi-elm from the organisers' tables (github.com/AnDiChallenge/andi_datasets, "
+    "source_nbs/interactive_app/csv, MIT licence)"
+)
+DESCRIPTION = (
+    "The official test set of the 2020 AnDi challenge. QuBI is AnDi-ELM. In tasks 1 and 2 the "
+    "released 2D and 3D tables hold only a part of the 10,000 scored tracks, so those scores "
+    "differ a little from the published ones. Task 3 in 2D and 3D is the organisers' corrected "
+    "set. These scores agree with the released tables; the challenge's site showed an RMSE of "
+    "36.763 for eduN in 1D, for a reason unknown. The baseline and reported scores are not ranked. "
+    "WADNet holds the record. The paper's scores are AnDi-ELM's on its own validation set."
+)
+REPORTED = {
+    "WADNet": (published.RECORD, "Li, Yao and Huang, arXiv:2106.08887"),
+    "Best entry": (
+        published.BEST_ENTRY,
+        "Muñoz-Gil et al., Nat. Commun. 12, 6253 (2021)",
+    ),
+    "The paper": (
+        published.PAPER,
+        "Manzo, J. Phys. A 54, 334002 (2021); on the paper's own validation set, not this one",
+    ),
+}
+
+
+def import_tables(tables: Path, folder: Path, replacing: bool) -> Board:
+    """The board of every team in the tables."""
+    files = {path.name.lower(): path for path in tables.glob("*")}
+    teams: dict[str, list[Score]] = {}
+    test_set = {}
+    for subtask in subtasks():
+        path = files.get(f"task{subtask.task}_{subtask.dim}d.csv")
+        if not (path := path or (files.get(GROUPED) if subtask == (2, 1) else None)):
+            continue
+        try:
+            for team, row in (_grouped if path.name.lower() == GROUPED else _scores)(path, subtask):
+                teams.setdefault(team, []).append(row)
+                test_set[subtask] = {key: row[key] for key in ("task", "dim", "n", "truth")}
+        except KeyError as error:
+            raise InputError(f"{path} lacks the column {error}") from None
+        except InputError as error:
+            raise InputError(
+                str(error) if str(path) in str(error) else f"{path}: {error}"
+            ) from None
+    if not teams:
+        raise InputError(f"{tables} holds none of the organisers' tables, such as task1_1d.csv")
+
+    if (folder / "board.json").exists():
+        board = read_board(folder)
+    else:
+        board = replace(new_board(folder, [*test_set.values()]), description=DESCRIPTION)
+    for team, scores in teams.items():
+        kind = "baseline" if team == BASELINE else "entry"
+        board = board.with_result(
+            Result(team, scores, kind, SOURCE, None, package_versions()), replacing
+        )
+    for name, (figures, source) in REPORTED.items():
+        if scores := [row for row in published.as_scores(figures) if subtask_of(row) in test_set]:
+            board = board.with_result(Result(name, scores, "reported", source), replacing)
+    return board
+
+
+def read_predictions(path: Path, task: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The truth, and each team's rows as its submission had them."""
+    table = read_frame(path, TRUTH_COLUMNS[task][0])
+    marker = SUFFIXES[task][0]
+    teams = [name.removesuffix(marker) for name in table if name.endswith(marker)]
+    return _numbers(table, TRUTH_COLUMNS[task]), {
+        team: _numbers(table, [team + suffix for suffix in SUFFIXES[task]])
+        for team in teams
+        if team not in LABEL_COLUMNS
+    }
+
+
+def _numbers(table: pd.DataFrame, columns: list[str]) -> np.ndarray:
+    return table[columns].apply(pd.to_numeric, errors="coerce").to_numpy(float)
+
+
+def _scores(path: Path, subtask: Subtask) -> Iterator[tuple[str, Score]]:
+    truth, teams = read_predictions(path, subtask.task)
+    for team, given in teams.items():
+        yield team, score({subtask: given}, {subtask: truth}, first=len(truth))[0]
+
+
+def _grouped(path: Path, subtask: Subtask) -> Iterator[tuple[str, Score]]:
+    """A group's F1 is its share of right labels, so their number follows, and the interval too."""
+    table = read_frame(path, "num_traj")
+    groups = _numbers(table, ["alpha", "length", "loc_error", "num_traj"])
+    sizes = groups[:, -1]
+    for team in (name for name in table if name not in LABEL_COLUMNS):
+        right = np.where(sizes > 0, _numbers(table, [team])[:, 0] * sizes, 0).sum()
+        if not 0 <= right <= sizes.sum() <= 10**7:
+            raise InputError(f"the column {team} or num_traj is not all shares and counts")
+        values = np.arange(sizes.sum())[:, None] < round(right)
+        yield team, score_values(subtask, values.astype(float)) | {"truth": identity(groups)}

@@ -1,0 +1,1 @@
+"""What a method is, the built-in ones, and how one is run."""

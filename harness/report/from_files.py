@@ -1,0 +1,74 @@
+"""A report from submissions and truth on disk."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from andi_elm.errors import InputError
+from harness.challenge.answer_files import read_submission, read_truth
+from harness.challenge.detection_file import read_detection
+from harness.challenge.label_files import Labels, read_labels
+from harness.challenge.scoring import rows_to_score
+from harness.challenge.sources import files_in, find_beside
+from harness.challenge.tasks import Answers, Subtask
+from harness.challenge.track_files import find_tracks, read_task
+from harness.outputs import check_output
+from harness.report.page import Contender, write_page
+from harness.text import printable
+
+log = logging.getLogger(__name__)
+
+
+def write_report(
+    submissions: Sequence[str | Path],
+    truth: str | Path,
+    out: str | Path,
+    *,
+    data: str | Path | None = None,
+    first: int | None = None,
+) -> None:
+    """One HTML page. Lengths come from labels beside the truth, else from the tracks."""
+    paths, truth, tracks = [Path(p) for p in submissions], Path(truth), Path(data) if data else None
+    check_output(Path(out), files_in(*paths, truth, tracks), ".html")
+    stems = [path.resolve().stem for path in paths]
+    contenders = {}
+    for path, stem in zip(paths, stems):
+        answers = read_submission(path)
+        name = stem if stems.count(stem) == 1 else str(path)
+        contenders[printable(name)] = Contender(answers, read_detection(path, answers))
+    true = read_truth(truth)
+    labels = read_labels(truth, true)
+    test_set = truth.resolve().name + " (simulated)" * bool(labels)
+    try:
+        _add_lengths(labels, true, tracks, truth, first)
+    except InputError as error:
+        if tracks:
+            raise
+        log.warning("The files beside the truth give no lengths: %s", error)
+    write_page(contenders, true, labels, test_set, Path(out), first)
+
+
+def _add_lengths(
+    labels: dict[Subtask, Labels],
+    true: Answers,
+    tracks: Path | None,
+    truth: Path,
+    first: int | None,
+) -> None:
+    sources = find_tracks(tracks) if tracks else find_beside(truth, "task")
+    lacking = [s for s in true if s.task < 3 and "length" not in labels.get(s, {})]
+    lengths: dict[Subtask, list[np.ndarray]] = {}
+    for task in {subtask.task for subtask in lacking} & sources.keys():
+        for subtask, batch in read_task(task, sources[task]):
+            lengths.setdefault(subtask, []).append(batch.lengths)
+    for subtask in lengths.keys() & set(lacking):
+        found = np.concatenate(lengths[subtask])
+        try:
+            rows_to_score(subtask, len(found), len(true[subtask]), first)
+        except InputError:
+            raise InputError(
+                f"{subtask}: there are {len(found)} tracks, but {len(true[subtask])} rows of truth"
+            ) from None
+        labels.setdefault(subtask, {})["length"] = found

@@ -1,0 +1,143 @@
+"""The report on one or more submissions."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from andi_elm.atomic import write_text
+from andi_elm.errors import InputError
+from harness.challenge.label_files import Labels
+from harness.challenge.scoring import Score, align, score_subtask
+from harness.challenge.tasks import TASKS, Answers, Subtask
+from harness.leaderboard.boards import BUILT_IN_FOLDER, read_board
+from harness.leaderboard.views import NOT_ENTERED, entry_scores, with_interval
+from harness.progress import stage
+from harness.report import drawing, markup, style
+from harness.report.panels import NEEDS, PANELS, Case, Panel
+from harness.tables import Table, as_csv
+from harness.text import printable, spreadsheet_text
+
+Cases = dict[Subtask, dict[str, Case]]  # by the submission's name
+
+
+@dataclass(frozen=True)
+class Contender:
+    answers: Answers
+    detection: Answers = field(default_factory=dict)
+
+
+def write_page(
+    contenders: dict[str, Contender],
+    truth: Answers,
+    labels: dict[Subtask, Labels],
+    test_set: str,
+    path: Path,
+    first: int | None = None,
+) -> None:
+    """The page, and beside it a folder with each figure as PNG and PDF, and its numbers as CSV."""
+    if len(contenders) > style.MOST_LINES:
+        raise InputError(f"a report overlays at most {style.MOST_LINES} submissions")
+    cases: Cases = {}
+    for name, contender in contenders.items():
+        given, true = align(contender.answers, truth, first)
+        for subtask in given:
+            known = dict(labels.get(subtask, {}))
+            if subtask in contender.detection:
+                known["detection"] = contender.detection[subtask]
+            case = {key: column[: len(true[subtask])] for key, column in known.items()}
+            cases.setdefault(subtask, {})[name] = case | {
+                "given": given[subtask],
+                "true": true[subtask],
+            }
+    cases, names, folder = dict(sorted(cases.items())), list(contenders), markup.files_folder(path)
+
+    scores = {
+        (name, s): score_subtask(s, c["given"], c["true"])
+        for s in cases
+        for name, c in cases[s].items()
+    }
+    write_text(
+        folder / "scores.csv",
+        as_csv({"submission": name} | row for (name, _), row in scores.items()),
+    )
+    parts = [
+        markup.tag("p", f"Test set: {test_set}."),
+        markup.table(_score_table(scores, names, test_set)),
+    ]
+    with (
+        stage("Drawing the report", len(PANELS)) as advance,
+        style.applied(),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph")  # a name may have letters that the font lacks
+        for number, task in TASKS.items():
+            own = {subtask: found for subtask, found in cases.items() if subtask.task == number}
+            parts += [markup.tag("h2", f"Task {number}: {task.title}")] * bool(own)
+            for panel in (panel for panel in PANELS if panel.task == number):
+                parts += _panel(panel, own, names, folder) if own else []
+                advance(1)
+    markup.write_page(path, f"AnDi report: {', '.join(names)}", parts)
+
+
+def _score_table(
+    scores: dict[tuple[str, Subtask], Score], names: list[str], test_set: str
+) -> Table:
+    official, rows = read_board(BUILT_IN_FOLDER / "andi2020"), []
+    for subtask in dict.fromkeys(subtask for _, subtask in scores):
+        for metric in TASKS[subtask.task].metrics:
+            own = (scores.get((name, subtask)) for name in names)
+            teams = entry_scores(official, subtask, metric)
+            scale = (teams[0], float(np.median(teams)), teams[-1])
+            cells = [with_interval(metric, row) if row else NOT_ENTERED for row in own]
+            rows.append([f"{subtask}, {metric.label}", *cells, *map(metric.show, scale)])
+    header = ["", *(f"{name}, on this test set" for name in names)]
+    header += [f"{which} team, on the official set" for which in ("best", "median", "worst")]
+    note = (
+        f"In brackets: bootstrap 95% intervals, on {test_set}. The teams' scores are from the 2020 "
+        "challenge's own test set, and are here for scale. In task 3, MAE and F1 are the segments'."
+    )
+    return Table("Scores", header, rows, note)
+
+
+def _panel(panel: Panel, cases: Cases, names: list[str], folder: Path) -> Iterator[str]:
+    tables, figures, lacking = [], [], {}
+    for subtask, by_name in cases.items():
+        found = []
+        for name, case in by_name.items():
+            if missing := [NEEDS[need] for need in panel.needs if need not in case]:
+                lacking[name] = "; and ".join(missing)
+            elif len(table := panel.numbers(case)):
+                found.append(table.assign(submission=name, dim=subtask.dim))
+            else:
+                lacking[name] = "tracks of both kinds"
+        if not found:
+            continue
+        tables += found
+        if panel.overlays:
+            figure = panel.draw(pd.concat(found), f"{subtask.dim}D", names=names)
+        else:
+            figure = panel.draw(
+                found[0], f"{subtask.dim}D, {drawing.short(found[0]['submission'].iloc[0])}"
+            )
+        stem = folder / f"task{panel.task}_{panel.name}_{subtask.dim}d"
+        figures.append(
+            markup.figure(style.save(figure, stem), f"{panel.title}, {subtask.dim}D", stem)
+        )
+
+    yield markup.tag("h3", panel.title)
+    for need in dict.fromkeys(lacking.values()):
+        who = f" for {', '.join(n for n in lacking if lacking[n] == need)}" * bool(figures)
+        yield markup.tag("p", f"Left out{who}: this panel needs {need}.", "aside")
+    if figures:
+        table, path = pd.concat(tables), folder / f"task{panel.task}_{panel.name}.csv"
+        table["submission"] = table["submission"].map(
+            {n: spreadsheet_text(printable(n)) for n in names}
+        )
+        columns = list(dict.fromkeys(["submission", "dim", *table]))
+        write_text(path, table[columns].to_csv(index=False, lineterminator="\n"))
+        yield markup.tag("p", panel.caption, "aside") + markup.figures(figures)
+        yield f'<p class="aside">{markup.link(path, "The numbers, as CSV")}</p>'

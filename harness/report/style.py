@@ -1,0 +1,68 @@
+"""How every figure looks. The colours are from Paul Tol's schemes for colour-blind readers.
+
+A colour stands for a group of tracks, and a line's dashes and markers for a submission.
+"""
+
+import io
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from andi_elm.atomic import atomic_write
+
+SNR_COLOURS = ("#DDAA33", "#BB5566", "#004488")  # low to high
+ALPHA_COLOURS = ("#33BBEE", "#777777", "#EE7733")
+SHARES, ERRORS = "viridis", "magma_r"
+_LINES = (
+    ("-", "o"),
+    ("--", "s"),
+    (":", "^"),
+    ("-.", "D"),
+    ((0, (5, 1, 1, 1, 1, 1)), "v"),
+    ((0, (8, 3)), "x"),
+)
+MOST_LINES = len(_LINES)
+
+
+def applied() -> AbstractContextManager[None]:
+    return matplotlib.rc_context(
+        {
+            "font.size": 9,
+            "axes.titlesize": 9.5,
+            "axes.titley": 1.0,  # or every drawing measures where the title should go
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "legend.frameon": False,
+            "legend.fontsize": 8,
+            "lines.markersize": 3.5,
+            "lines.linewidth": 1.3,
+            "pdf.fonttype": 42,  # as journals ask
+            "text.parse_math": False,  # a $ in a name is a $
+            "text.usetex": False,
+            "axes.formatter.use_mathtext": False,
+        }
+    )
+
+
+def line(index: int) -> dict[str, Any]:
+    return dict(zip(("linestyle", "marker"), _LINES[index % MOST_LINES]))
+
+
+def plain_log_ticks(axes: Axes, which: str = "x") -> None:
+    for axis in (getattr(axes, f"{name}axis") for name in which):
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter("")
+
+
+def save(figure: Figure, stem: Path) -> bytes:
+    """Write a PNG and a PDF, and return the PNG."""
+    for suffix, options in (("pdf", {"metadata": {"CreationDate": None}}), ("png", {"dpi": 200})):
+        image = io.BytesIO()
+        figure.savefig(image, format=suffix, **options)  # type: ignore[arg-type]
+        with atomic_write(stem.with_name(f"{stem.name}.{suffix}")) as file:
+            file.write(image.getvalue())
+    return image.getvalue()

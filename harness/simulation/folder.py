@@ -1,0 +1,46 @@
+"""A simulated data set, written as the challenge's files."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+from andi_elm.atomic import atomic_write
+from andi_elm.errors import InputError
+from harness.challenge.answer_files import format_answers, read_truth
+from harness.challenge.label_files import format_labels, read_labels, truth_of
+from harness.challenge.tasks import Subtask
+from harness.challenge.track_files import format_tracks
+from harness.outputs import check_output
+from harness.progress import stage
+from harness.simulation.stream import simulate_batches
+
+NAMES = ("task{}.txt", "ref{}.txt", "labels{}.csv")
+
+
+def write_simulation(
+    folder: Path, wanted: list[Subtask], n: int, seed: int, generator: str = "native"
+) -> None:
+    """The files appear together, at the end. Only an earlier simulation is ever replaced."""
+    tasks = sorted({subtask.task for subtask in wanted})
+    for task in tasks:
+        _check_replaceable(folder, task)
+    with ExitStack() as stack, stage("Simulating", n * len(wanted)) as advance:
+        for task in tasks:
+            track_file, truth_file, label_file = (
+                stack.enter_context(atomic_write(folder / name.format(task))) for name in NAMES
+            )
+            for dim in (subtask.dim for subtask in wanted if subtask.task == task):
+                for tracks, labels in simulate_batches(task, dim, n, seed, "test", generator):
+                    track_file.writelines(format_tracks(tracks))
+                    truth_file.write(format_answers(dim, truth_of(task, labels)))
+                    label_file.write(format_labels(dim, labels, not label_file.tell()))
+                    advance(len(tracks))
+
+
+def _check_replaceable(folder: Path, task: int) -> None:
+    paths = [folder / name.format(task) for name in NAMES]
+    for path in paths:
+        check_output(path, [])
+    present = {path.name.lower() for path in folder.glob("*")}
+    taken = [path for path in paths if path.name in present]
+    if taken and not (all(map(Path.exists, paths)) and read_labels(paths[1], read_truth(paths[1]))):
+        raise InputError(f"{taken[0]} exists, and was not simulated here; choose another folder")

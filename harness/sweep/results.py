@@ -1,0 +1,101 @@
+"""A sweep's files: `sweep.csv` with every measurement, and `chosen.json` with the best counts."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from andi_elm.atomic import write_text
+from andi_elm.elm import PAPER_NODES
+from andi_elm.errors import InputError
+from harness.challenge.scoring import listed, subtask_of
+from harness.challenge.tasks import TASKS, Subtask, subtasks
+from harness.documents import format_document, read_document
+from harness.exports.table_text import read_frame
+from harness.sweep.plan import Plan
+
+log = logging.getLogger(__name__)
+
+VERSION = 1
+SPLITS = ("train", "validation", "test")
+KEY = ["seed", "held_out", "task", "dim", "tracks", "nodes", "run", "split"]
+COLUMNS = [*KEY[2:], "metric", "value", "train_seconds", *KEY[:2], "version"]
+PAPER_NODES_1D = {5000: (200, 500, 1000), 50_000: (1000, 2000, 10_000)}  # Fig. 3, by task
+
+
+def read_measurements(path: Path) -> pd.DataFrame:
+    if not path.exists():
+        return pd.DataFrame(columns=COLUMNS)
+    try:
+        table = read_frame(path, "train_seconds")[COLUMNS]
+        numeric = [name for name in COLUMNS if name not in ("split", "metric")]
+        table[numeric] = table[numeric].apply(pd.to_numeric)
+    except (KeyError, ValueError) as error:
+        raise InputError(
+            f"{path} is not a sweep that can be resumed ({error}); choose another --out"
+        ) from None
+    if (table["version"] != VERSION).any():
+        raise InputError(
+            f"{path} is not of version {VERSION}; upgrade andi-elm, or choose another --out"
+        )
+    return table.dropna(subset="value")
+
+
+def write_measurements(table: pd.DataFrame, path: Path) -> pd.DataFrame:
+    table = table.drop_duplicates(KEY, keep="last").sort_values(KEY, ignore_index=True)[COLUMNS]
+    write_text(path, table.to_csv(index=False, lineterminator="\n"))
+    return table
+
+
+def select(table: pd.DataFrame, plan: Plan) -> pd.DataFrame:
+    """The file keeps the measurements of other plans too."""
+    in_plan = [pair in plan.subtasks for pair in zip(table["task"], table["dim"])]
+    return table[
+        (table["seed"] == plan.seed)
+        & (table["held_out"] == plan.held_out)
+        & table["tracks"].isin(plan.sizes)
+        & table["nodes"].isin(plan.nodes)
+        & (table["run"] < plan.runs)
+        & pd.Series(in_plan, table.index, bool)
+    ]
+
+
+def choose(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """For each subtask and training size, the count with the best mean score on validation data."""
+    chosen = []
+    for (task, dim, size), rows in table.groupby(["task", "dim", "tracks"]):
+        means = rows.pivot_table("value", "nodes", "split")
+        metric, validation = TASKS[task].metrics[0], means["validation"]
+        best = validation.idxmax() if metric.higher_is_better else validation.idxmin()
+        row = {"task": int(task), "dim": int(dim), "tracks": int(size), "nodes": int(best)}
+        scores = {split: float(means.loc[best, split]) for split in SPLITS}
+        chosen.append(
+            row | {"paper_nodes": paper_nodes(task, dim, size), "metric": metric.key} | scores
+        )
+    return chosen
+
+
+def paper_nodes(task: int, dim: int, size: int) -> int | None:
+    if size == 10_000:
+        return PAPER_NODES[task][dim - 1]
+    return PAPER_NODES_1D[size][task - 1] if dim == 1 and size in PAPER_NODES_1D else None
+
+
+def write_chosen(chosen: list[dict[str, Any]], path: Path) -> None:
+    write_text(path, format_document("sweep", {"chosen": chosen}))
+
+
+def read_chosen(path: Path, size: int) -> dict[Subtask, int | None]:
+    """The counts chosen at the training size nearest to `size`."""
+    path = path / "chosen.json" if path.is_dir() else path
+    try:
+        rows = sorted(
+            read_document(path, "sweep")["chosen"], key=lambda row: -abs(row["tracks"] - size)
+        )
+        counts: dict[Subtask, int | None] = {subtask_of(row): int(row["nodes"]) for row in rows}
+    except (KeyError, TypeError, OverflowError) as error:
+        raise InputError(f"{path} is not a sweep's chosen.json: {error!r}") from None
+    if missing := set(subtasks()) - set(counts):
+        log.warning("Not in the sweep, so with the paper's counts: %s.", listed(missing))
+    return counts

@@ -1,0 +1,81 @@
+"""Text as people save it, and text that must stay text."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import IO
+
+from andi_elm.errors import InputError
+
+CHUNK_BYTES = 4 << 20
+LONGEST_LINE = 16 << 20
+
+
+def wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, known by a byte-order mark or by the zeros between ASCII letters."""
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    sample = head[:400]
+    for zeros, letters, name in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):
+        if sample[zeros::2].count(0) > 0.4 * len(sample) and not sample[letters::2].count(0):
+            return name
+    return None
+
+
+def decode(raw: bytes) -> str:
+    """UTF-8, or else Windows-1252."""
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
+
+
+def whole_lines(file: IO[bytes], name: str) -> Iterator[bytes]:
+    """Chunks that end with a line's end, in an encoding that extends ASCII, with no lone CR."""
+    chunk = file.read(CHUNK_BYTES)
+    wide = wide_encoding(chunk)
+    decoder = codecs.getincrementaldecoder(wide)(errors="replace") if wide else None
+    chunk, rest = chunk.removeprefix(codecs.BOM_UTF8), b""
+    while chunk:
+        if decoder:
+            chunk = decoder.decode(chunk).encode()
+        if b"\r" in chunk or rest.endswith(b"\r"):
+            chunk, rest = rest + chunk, b""
+            held = b"\r" if chunk.endswith(b"\r") else b""  # its LF may be in the next chunk
+            chunk = re.sub(rb"\r\r?\n?", b"\n", chunk.removesuffix(held)) + held
+        if end := chunk.rfind(b"\n") + 1:
+            yield rest + memoryview(chunk)[:end]
+            rest = b""
+        rest += chunk[end:]
+        if len(rest) > LONGEST_LINE:
+            raise InputError(f"{name} has a line longer than the limit of {LONGEST_LINE >> 20} MB")
+        chunk = file.read(CHUNK_BYTES)
+    if rest:
+        yield rest.removesuffix(b"\r") + b"\n"
+
+
+def printable(text: str) -> str:
+    """Without the control characters that would drive a terminal or turn a line around."""
+    return "".join(
+        ascii(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Cf", "Cs") else letter
+        for letter in text
+    )
+
+
+def quoted(text: str) -> str:
+    """A short, safe excerpt for a message."""
+    return f"'{printable(text[:40])}{'…' * (len(text) > 40)}'"
+
+
+def spreadsheet_text(text: str) -> str:
+    """With a leading apostrophe if a spreadsheet would run it as a formula."""
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return f"'{text}" if is_formula and not re.fullmatch(r"[+-]\d+(\.\d+)?", text) else text
+
+
+def markdown_text(text: str) -> str:
+    escaped = printable(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return re.sub(r"([\\`*_\[\]|~$#!@:])", r"\\\1", escaped)
