@@ -12,7 +12,7 @@ from andi_elm.constants import DIMS, MIN_POINTS, MODELS
 from andi_elm.errors import InputError
 from harness.challenge.rows import Report, Rows, read_rows, refuse
 from harness.challenge.sources import Source, find, find_beside
-from harness.challenge.tasks import DECIMALS, TASKS, Answers, Subtask
+from harness.challenge.tasks import DECIMALS, TASKS, Answers, Subtask, subtasks
 
 MOST_ROWS = 5_000_000  # in one file
 LARGEST_VALUE = 1e15  # so that no metric overflows
@@ -93,6 +93,17 @@ def value_faults(table: np.ndarray, columns: tuple[str, ...]) -> Iterator[tuple[
             yield row, fault.format(values[row])
 
 
+def as_table(subtask: Subtask, values: np.ndarray, columns: tuple[str, ...]) -> np.ndarray:
+    """A caller's array, checked."""
+    table = np.asarray(values, dtype=float)
+    table = table[:, None] if table.ndim == 1 else table
+    if table.shape[1:] != (len(columns),) or not len(table):
+        raise InputError(f"{subtask}: shape {table.shape}, where rows of {columns} are needed")
+    for row, fault in value_faults(table, columns):
+        raise InputError(f"{subtask}, row {row + 1}: {fault}")
+    return table
+
+
 def format_answers(dim: int, table: np.ndarray) -> bytes:
     line = ";".join([f"%1.{DECIMALS}f"] * (1 + table.shape[1])) + "\n"
     return "".join(line % (dim, *row) for row in table.tolist()).encode()
@@ -100,12 +111,16 @@ def format_answers(dim: int, table: np.ndarray) -> bytes:
 
 def write_submission(answers: Answers, path: str | Path) -> None:
     """A zip with `taskN.txt` at its top level. The same answers give the same bytes."""
+    if unknown := set(answers) - set(subtasks()):
+        raise InputError(
+            f"answers are keyed by (task, dimension), each 1, 2 or 3, not by {unknown}"
+        )
+    texts = dict.fromkeys(sorted(task for task, _ in answers), b"")
+    for subtask in (subtask for subtask in subtasks() if subtask in answers):
+        table = as_table(subtask, answers[subtask], TASKS[subtask.task].answer_columns)
+        texts[subtask.task] += format_answers(subtask.dim, table)
     with atomic_write(Path(path)) as file, zipfile.ZipFile(file, "w") as archive:
-        for task in sorted({task for task, _ in answers}):
-            tables = [(dim, answers[Subtask(task, dim)]) for dim in DIMS if (task, dim) in answers]
-            text = b"".join(
-                format_answers(dim, table.reshape(len(table), -1)) for dim, table in tables
-            )
+        for task, text in texts.items():
             entry = zipfile.ZipInfo(f"task{task}.txt")
             entry.external_attr = 0o644 << 16
             archive.writestr(entry, text, zipfile.ZIP_DEFLATED, compresslevel=1)

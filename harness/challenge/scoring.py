@@ -10,7 +10,7 @@ import numpy as np
 from andi_elm.constants import TASK3_POINTS
 from andi_elm.errors import InputError
 from andi_elm.seeds import random_stream
-from harness.challenge.answer_files import value_faults
+from harness.challenge.answer_files import as_table
 from harness.challenge.tasks import DECIMALS, TASKS, Answers, Subtask
 
 log = logging.getLogger(__name__)
@@ -43,8 +43,8 @@ def align(submission: Answers, truth: Answers, first: int | None = None) -> tupl
         )
     if extra := set(submission) - set(truth):
         log.warning("Not scored, for lack of truth: %s.", listed(extra))
-    given = {s: _as_table(s, submission[s], TASKS[s.task].answer_columns) for s in common}
-    true = {s: _as_table(s, truth[s], TASKS[s.task].truth_columns) for s in common}
+    given = {s: as_table(s, submission[s], TASKS[s.task].answer_columns) for s in common}
+    true = {s: as_table(s, truth[s], TASKS[s.task].truth_columns) for s in common}
     rows = {s: rows_to_score(s, len(given[s]), len(true[s]), first) for s in common}
     if first is None and (cut := [s for s in common if rows[s] < max(len(given[s]), len(true[s]))]):
         log.warning(
@@ -86,16 +86,6 @@ def doubts(subtask: Subtask, table: np.ndarray) -> Iterator[str]:
 
 def listed(subtasks: Iterable[Subtask]) -> str:
     return "; ".join(str(Subtask(*subtask)) for subtask in sorted(subtasks)) or "no rows"
-
-
-def _as_table(subtask: Subtask, values: np.ndarray, columns: tuple[str, ...]) -> np.ndarray:
-    table = np.asarray(values, dtype=float)
-    table = table[:, None] if table.ndim == 1 else table
-    if table.shape[1:] != (len(columns),) or not len(table):
-        raise InputError(f"{subtask}: shape {table.shape}, where rows of {columns} are needed")
-    for row, fault in value_faults(table, columns):
-        raise InputError(f"{subtask}, row {row + 1}: {fault}")
-    return table
 
 
 def per_track(task: int, given: np.ndarray, true: np.ndarray) -> np.ndarray:

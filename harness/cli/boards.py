@@ -97,7 +97,7 @@ def add(
     Examples:
       andi-elm leaderboard add my-board submission.zip --truth data/test --name mine
       andi-elm leaderboard add my-board --method tamsd --data data/test
-      andi-elm leaderboard add my-replica --method examples/mean_step.py:MeanStep
+      andi-elm leaderboard add my-replica --method examples/msd_ratio.py:MsdRatio
     """
     from harness.cli.terminal import say
     from harness.leaderboard.adding import Addition

@@ -74,9 +74,7 @@ def frame_spots(table: pd.DataFrame, named: Named) -> Spots:
 
 
 def _twice(source: str, name: str, role: str) -> InputError:
-    return InputError(
-        f"{source}: two columns called {quoted(name)} differ; rename the one that isn't {role}"
-    )
+    return InputError(f"{source}: two columns called {quoted(name)} differ; which is the {role}?")
 
 
 def _as_spots(ids: list, track: np.ndarray, values: np.ndarray, columns: dict[str, str]) -> Spots:

@@ -13,13 +13,13 @@ from harness.report import drawing, numbers
 # One submission in one subtask: "given" and "true" answers, and whatever labels are known.
 Case = dict[str, np.ndarray]
 
-_FROM_LABELS = "which the official files lack; `simulate` writes it to labelsN.csv"
+_FROM_LABELS = "which the official files lack; andi-elm simulate writes it to labelsN.csv"
 NEEDS = {
     "length": "each track's length: give the tracks with --data",
     "model": f"each track's model, {_FROM_LABELS}",
     "alpha": f"each track's α, {_FROM_LABELS}",
     "snr": f"each track's SNR, {_FROM_LABELS}",
-    "detection": "the method's own scores, which a submission lacks; `run` keeps them",
+    "detection": "the method's own scores, which a submission lacks; andi-elm run keeps them",
 }
 
 

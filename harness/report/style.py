@@ -40,7 +40,7 @@ def applied() -> AbstractContextManager[None]:
             "legend.fontsize": 8,
             "lines.markersize": 3.5,
             "lines.linewidth": 1.3,
-            "pdf.fonttype": 42,  # as journals ask
+            "pdf.fonttype": 3,  # cutting a TrueType font to size would triple the time
             "text.parse_math": False,  # a $ in a name is a $
             "text.usetex": False,
             "axes.formatter.use_mathtext": False,

@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install run test check bench accuracy weights
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable '.[organisers,dev]'
+	touch $@
+
+run: install
+	$(BIN)/andi-elm run $(ARGS)
+
+test: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest
+
+check: install
+	$(BIN)/andi-elm check
+
+# The peers need an older NumPy, so they live apart.
+.venv-peers/installed: benchmarks/peers.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --requirement $<
+	touch $@
+
+bench: install .venv-peers/installed
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+accuracy: install
+	$(BIN)/python -m benchmarks.accuracy $(ARGS)
+
+weights: install
+	$(BIN)/andi-elm train --method elm-plus --full --seed 0 --out andi_elm/plus/weights.npz
