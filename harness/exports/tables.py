@@ -107,8 +107,8 @@ def _challenge_spots(path: Path) -> Spots:
         for line, row in zip(rows.lines, np.split(rows.values, rows.starts[1:])):
             if row[0] not in DIMS or (len(row) - 1) % row[0]:
                 raise InputError(
-                    f"{path}, line {line}: a row is a dimension, 1, 2 or 3, and coordinates that it "
-                    f"divides; this has {row[0]:g}, and {len(row) - 1}"
+                    f"{path}, line {line}: a row is a dimension, 1, 2 or 3, and coordinates that "
+                    f"it divides; this has {row[0]:g}, and {len(row) - 1}"
                 )
             axes = row[1:].reshape(int(row[0]), -1).T
             tracks.append(np.hstack([axes, np.zeros((len(axes), len(AXES) - axes.shape[1]))]))

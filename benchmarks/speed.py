@@ -1,0 +1,168 @@
+"""Our speed beside the peers', in one run.
+
+python -m benchmarks.speed [PART]...
+
+`scale` and `compiling` run only when named. `scale` needs 16 GB of temporary disk space.
+"""
+
+import csv
+import sys
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import blas
+
+from andi_elm import ElmPlus
+from andi_elm.elm import draw_network, encode, task_features
+from andi_elm.tracks import Tracks
+from benchmarks import plain
+from benchmarks.peers import NODES
+from benchmarks.timing import ANDI_ELM, best_of, cost_of, output_of
+from harness import read_tracks
+from harness.challenge.track_files import format_tracks
+from harness.simulation.stream import join_batches, simulate_batches
+
+TRACKS = 10_000
+PEERS = (".venv-peers/bin/python", "-m", "benchmarks.peers")
+# The peers' time is in proportion to the tracks, and all 10,000 would take them half an hour.
+GENERATORS = {"2.1.13": (PEERS, 2000), "0.0.3": ((sys.executable, *PEERS[1:]), 300)}
+
+
+def compare(work: str, ours: float, peer: str, theirs: float) -> None:
+    print(f"{work:34} {ours:7.3f} s  {peer:22} {theirs:7.2f} s  {theirs / ours:6.1f}×")
+
+
+def drawn(task: int, dim: int, n: int = TRACKS) -> tuple[Tracks, dict]:
+    return join_batches(list(simulate_batches(task, dim, n, 0, "benchmark")))
+
+
+def data_set(folder: Path, seed: int) -> Path:
+    if not (path := folder / f"seed{seed}").exists():
+        output_of(*ANDI_ELM, "simulate", path, "--seed", seed)
+    return path
+
+
+def whole(folder: Path) -> None:
+    test, training = data_set(folder, 0), data_set(folder, 1)
+    command = (*ANDI_ELM, "run", test, "--train", training, "--out", folder, "--no-report")
+    ours = min(cost_of(*command) for _ in range(3))
+    theirs = cost_of(sys.executable, "-m", "benchmarks.plain", training, test)
+    compare("nine subtasks, files to scores", ours.seconds, "plain NumPy", theirs.seconds)
+    print(f"  peak memory: {ours.gigabytes:.2f} GB, beside {theirs.gigabytes:.2f} GB")
+
+
+def fit(folder: Path) -> None:
+    tracks, labels = drawn(3, 1)
+    features, targets = task_features(3, tracks), encode(3, labels["changepoint"])
+    np.savez(folder / "fit.npz", features, targets)
+    ours = best_of(5, lambda: draw_network(3, 1, features, NODES, 0).fit(features, targets))
+    for peer in ("scikit-elm", "hpelm"):
+        theirs = float(output_of(*PEERS, peer, folder / "fit.npz"))
+        compare("fit, 10,000 × 2,000 × 199", ours, peer, theirs)
+    network = draw_network(3, 1, features, NODES, 0).fit(features, targets)
+    hidden = network.hidden(features)
+    gram = best_of(5, lambda: blas.dsyrk(1.0, hidden, trans=1))
+    gap = np.abs(network(features) - hidden @ (np.linalg.pinv(hidden) @ targets)).max()
+    print(f"  {ours / gram:.2f} times the Gram product; within {gap:.0e} of the pseudoinverse")
+
+
+def simulate(folder: Path) -> None:
+    for dim in (1, 2, 3):
+        ours = best_of(3, lambda dim=dim: deque(simulate_batches(1, dim, TRACKS, 0, "test"), 0))
+        for version, (command, n) in GENERATORS.items():
+            theirs = float(output_of(*command, "andi-datasets", dim, n)) * TRACKS / n
+            compare(f"simulate 10,000 tracks, {dim}D", ours, f"andi-datasets {version}", theirs)
+
+
+def features(folder: Path) -> None:
+    ours = theirs = 0.0
+    for task, describe in ((1, plain.moments), (2, plain.moments), (3, plain.cumulative)):
+        for dim in (1, 2, 3):
+            tracks = drawn(task, dim)[0]
+            ours += best_of(5, lambda task=task, tracks=tracks: task_features(task, tracks))
+            theirs += best_of(1, lambda f=describe, tracks=tracks: [*map(f, tracks)])
+    compare("the paper's features, 9 subtasks", ours, "NumPy, track by track", theirs)
+
+
+def files(folder: Path) -> None:
+    tracks, path = drawn(1, 2)[0], folder / "task1.txt"
+
+    def write_with_csv() -> None:
+        with path.open("w", newline="") as file:
+            rows = ([2, *track.T.ravel().tolist()] for track in tracks)
+            csv.writer(file, delimiter=";").writerows(rows)
+
+    def write() -> None:
+        with path.open("wb") as file:
+            file.writelines(format_tracks(tracks))
+
+    theirs, ours = best_of(1, write_with_csv), best_of(3, write)
+    size = f"{path.stat().st_size / 1e6:.0f} MB"
+    compare(f"write {size}", ours, "csv", theirs)
+    ours = best_of(5, lambda: deque(read_tracks(path), 0))
+    compare(f"read {size}", ours, "csv", best_of(2, lambda: plain.read(path)))
+
+
+def plus(folder: Path) -> None:
+    for task in (1, 2, 3):
+        rates = []
+        for dim in (1, 2, 3):
+            tracks, solver = drawn(task, dim, 2000)[0], ElmPlus.pretrained(task, dim)
+            rates.append(len(tracks) / best_of(2, lambda s=solver, t=tracks: s.predict(t)))
+        print(f"elm-plus, task {task}:", " / ".join(f"{rate:,.0f}" for rate in rates), "tracks/s")
+
+
+def commands(folder: Path) -> None:
+    test, submission = data_set(folder, 0), folder / "submission.zip"
+    print("run:", cost_of(*ANDI_ELM, "run", "--out", folder))
+    for words in (
+        ["--help"],
+        ["--version"],
+        ["score", submission, test],
+        ["compare", submission, submission, "--truth", test],
+        ["leaderboard", "show"],
+        ["report", submission, test, "--out", folder / "report.html"],
+    ):
+        print(f"{words[0]}:", min(cost_of(*ANDI_ELM, *words) for _ in range(3)))
+
+
+def scale(folder: Path) -> None:
+    for times in (1, 10):
+        n, data, spots = times * TRACKS, folder / "scale", folder / "spots.csv"
+        print(f"simulate, {n:,} a subtask:", cost_of(*ANDI_ELM, "simulate", data, "--n", n))
+        out = folder / "scale.zip"
+        print(f"submit, {n:,} a subtask:", cost_of(*ANDI_ELM, "submit", data, "--out", out))
+        points = drawn(3, 2, times * 5000)[0].values.reshape(-1, 2, 200)
+        particle, frame = np.divmod(np.arange(points[:, 0].size), 200)
+        axes = {"x": points[:, 0].ravel().round(5), "y": points[:, 1].ravel().round(5)}
+        table = pd.DataFrame({"particle": particle, "frame": frame, **axes})
+        table.sample(frac=1, random_state=0).to_csv(spots, index=False)
+        out = folder / "results.csv"
+        print(
+            f"predict, {len(table):,} points:", cost_of(*ANDI_ELM, "predict", spots, "--out", out)
+        )
+
+
+def compiling(folder: Path) -> None:
+    """A small run with an empty cache, less the same run again."""
+    for method, *options in (["elm", "--train-n", "100"], ["elm-plus"]):
+        words = ["run", "--method", method, *options, "--n", 10, "--no-report", "--out", folder]
+        cache = str(folder / f"cache-{method}")
+        cold, warm = (cost_of(*ANDI_ELM, *words, NUMBA_CACHE_DIR=cache) for _ in range(2))
+        print(f"first compile, {method}: {cold.seconds - warm.seconds:.0f} s")
+
+
+USUAL: list[Callable[[Path], None]] = [whole, fit, simulate, features, files, plus, commands]
+PARTS = {part.__name__: part for part in (*USUAL, scale, compiling)}
+
+if __name__ == "__main__":
+    if set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"The parts are {', '.join(PARTS)}.")
+    sys.stdout.reconfigure(line_buffering=True)
+    with TemporaryDirectory() as temporary:
+        for part in [PARTS[name] for name in sys.argv[1:]] or USUAL:
+            part(Path(temporary))

@@ -1,0 +1,56 @@
+import signal
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from harness.challenge.tasks import subtasks
+from harness.cli import main
+from harness.simulation.folder import write_simulation
+
+ROOT = Path(__file__).parents[1]
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = ROOT.parent / "shared"
+    if not (folder / "reference").is_dir():
+        pytest.skip("the reference data in ../shared is not part of the repository")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def data(tmp_path_factory):
+    """A simulated test set of all nine subtasks. Do not write to it."""
+    folder = tmp_path_factory.mktemp("data")
+    write_simulation(folder, subtasks(), 60, seed=3)
+    return folder
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs a command in an empty folder, and requires its exit code."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+
+    def run(*arguments, code=0):
+        monkeypatch.setattr(sys, "argv", ["andi-elm", *map(str, arguments)])
+        with pytest.raises(SystemExit) as exit:
+            main()
+        out, err = capsys.readouterr()
+        assert exit.value.code == code, out + err
+        return SimpleNamespace(out=out, err=err)
+
+    return run
