@@ -63,10 +63,9 @@ def test_importing_the_tables_gives_the_committed_board(cli, shared):
         for old, new in zip(
             result.scores, read_board("mine").find(result.name).scores, strict=True
         ):
-            assert all(
-                old[key] == pytest.approx(new[key], rel=0.01 if "interval" in key else 1e-9)
-                for key in old
-            )
+            assert old.pop("truth", None) == new.pop("truth", None)
+            for key, value in old.items():
+                assert value == pytest.approx(new[key], rel=0.01 if "interval" in key else 1e-9)
 
 
 @pytest.mark.parametrize("subtask", [key for key in KNOWN if key != (2, 1)], ids=str)

@@ -18,18 +18,27 @@ MOST_ROWS = 5_000_000  # in one file
 LARGEST_VALUE = 1e15  # so that no metric overflows
 
 
-def read_submission(path: str | Path, report: Report = refuse) -> Answers:
+def read_submission(path: str | Path) -> Answers:
     """From a folder, a zip or one file."""
     if not (sources := find(Path(path), "task")):
         hint = ", only truth (refN.txt): are the arguments swapped?" * bool(find(Path(path), "ref"))
         raise InputError(f"{path} holds no submission (task1.txt, task2.txt or task3.txt){hint}")
-    return read_answers(sources, report, is_truth=False)
+    return read_answers(sources, refuse, is_truth=False)
 
 
-def read_truth(path: str | Path, beside: bool = False) -> Answers:
-    """From a folder, a zip or one file. With `beside`, that file may be the tracks next to it."""
-    if not (sources := (find_beside if beside else find)(Path(path), "ref")):
-        hint = ", only tracks or a submission (taskN.txt)" * bool(find(Path(path), "task"))
+def read_truth(path: str | Path) -> Answers:
+    """From a folder, a zip or one file."""
+    return _read_truth(Path(path), find(Path(path), "ref"))
+
+
+def read_truth_beside(path: Path) -> Answers:
+    """As `read_truth`; but the one file may be the tracks, with their truth next to them."""
+    return _read_truth(path, find_beside(path, "ref"))
+
+
+def _read_truth(path: Path, sources: dict[int, Source]) -> Answers:
+    if not sources:
+        hint = ", only tracks or a submission (taskN.txt)" * bool(find(path, "task"))
         raise InputError(f"{path} holds no truth (ref1.txt, ref2.txt or ref3.txt){hint}")
     return read_answers(sources, refuse, is_truth=True)
 

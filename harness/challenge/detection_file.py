@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from andi_elm.atomic import write_text
+from andi_elm.errors import InputError
 from harness.challenge.tasks import Answers, Subtask
 from harness.documents import format_document, read_document
 
@@ -30,8 +31,14 @@ def read_detection(submission: Path, answers: Answers) -> Answers:
     if not submission.name or not (path := detection_path(submission)).exists():
         return {}
     found = {}
-    for row in read_document(path, "detection", largest=10**9).get("detection", []):
-        subtask = Subtask(3, row["dim"])
-        if subtask in answers and np.array_equal(row["changepoints"], answers[subtask][:, 0]):
-            found[subtask] = np.array(row["scores"], float)
+    rows = read_document(path, "detection", largest=10**9).get("detection", [])
+    try:
+        for row in rows:
+            subtask = Subtask(3, row["dim"])
+            if subtask in answers and np.array_equal(row["changepoints"], answers[subtask][:, 0]):
+                found[subtask] = np.asarray_chkfinite(row["scores"], float).reshape(
+                    len(answers[subtask])
+                )
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is damaged ({error!r}); delete it, or run again") from None
     return found

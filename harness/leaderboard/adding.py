@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from andi_elm.errors import InputError
-from harness.challenge.answer_files import read_submission, read_truth
+from harness.challenge.answer_files import read_submission, read_truth_beside
 from harness.challenge.scoring import listed, score
 from harness.leaderboard.boards import (
     BUILT_IN_FOLDER,
@@ -28,7 +28,7 @@ class Addition:
 
     def __init__(self, board: str, data: Path | None, first: int | None, replacing: bool) -> None:
         self.data, self.first, self.replacing = data, first, replacing
-        self.truth = read_truth(data, beside=True) if data else {}
+        self.truth = read_truth_beside(data) if data else {}
         folder = locate(board)
         if (folder / "board.json").exists():
             self.board = read_board(folder)
