@@ -6,6 +6,7 @@ DATA is a folder from `andi-elm simulate`, such as one made of the organisers' w
 """
 
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import pandas as pd
 
 from andi_elm import ElmPlus
 from andi_elm.constants import MODELS
+from andi_elm.seeds import random_stream
 from harness.challenge.scoring import score
 from harness.challenge.tasks import TASKS, subtasks
 from harness.datasets import (
@@ -70,6 +72,18 @@ def print_details(dim: int, answers: dict, test: TestSet) -> None:
         print(table.round(3), flush=True)
 
 
+def print_short_coverage(dim: int, test: TestSet) -> None:
+    """Short tracks are too few to measure the coverage of intervals, so longer ones are cut."""
+    tracks = [track for _, batch in test.batches([(1, dim)]) for track in batch]
+    rng, solver = random_stream(SEED, "cutting"), ElmPlus.pretrained(1, dim)
+    for least, stop in pairwise(LENGTH_BANDS[:5]):
+        rows = [row for row, track in enumerate(tracks) if len(track) >= stop]
+        cut = [tracks[row][: rng.integers(least, stop)] for row in rows]
+        (low, high), alphas = solver.predict_interval(cut).T, test.truth[1, dim][rows, 0]
+        covered = ((low <= alphas) & (alphas <= high)).mean()
+        print(f"{len(rows):,} tracks cut to [{least}, {stop}): covered {covered:.3f}", flush=True)
+
+
 if __name__ == "__main__":
     if sys.argv[1:]:
         test_set: TestSet = FileTestSet(Path(sys.argv[1]), subtasks())
@@ -79,3 +93,4 @@ if __name__ == "__main__":
     found = print_scores("elm-plus", test_set)
     for dimension in (1, 2, 3):
         print_details(dimension, found, test_set)
+        print_short_coverage(dimension, test_set)

@@ -60,9 +60,8 @@ def show(table: "Table") -> None:
     console = Console(width=width, force_terminal=is_terminal)
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for name in table.header:
-        grid.add_column(
-            Text(printable(name)), overflow="fold", max_width=21 if name == "name" else None
-        )
+        limit = 21 if name == "name" else None
+        grid.add_column(Text(printable(name)), overflow="fold", max_width=limit, no_wrap=not name)
     for row in table.rows:
         grid.add_row(*(Text(printable(cell)) for cell in row))
     console.print(Text(printable(table.title), style="bold"))
