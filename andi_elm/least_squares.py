@@ -2,16 +2,21 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
+
+from andi_elm.compiled import vectorised
 
 Blocks = Iterable[tuple[np.ndarray, np.ndarray]]  # rows of the hidden matrix H, with their targets
 
 # Limits on LAPACK's estimate of 1 / condition number. The Gram matrix squares that number.
 GRAM_NEEDS = 3e-8
 BACK_SUBSTITUTION_NEEDS = 1e-14
+# LAPACK's recursive QR of a tall stack is twice as fast as its update of a triangle by each block.
+BLOCKS_PER_QR = 5
 
 
 @dataclass(frozen=True)
@@ -34,11 +39,11 @@ class Factor:
 def factor_by_gram(blocks: Blocks, columns: int, outputs: int) -> Factor | None:
     """By Cholesky of HᵀH: half the work of QR. None if H is too ill-conditioned for it."""
     gram = np.zeros((columns, columns), order="F")
-    cross = np.zeros((columns, outputs), order="F")
+    cross = np.zeros((columns, outputs))
     rows = 0
     for hidden, targets in blocks:
         blas.dsyrk(1.0, hidden, 1.0, gram, trans=1, overwrite_c=1)
-        blas.dgemm(1.0, hidden, targets.T, 1.0, cross, trans_a=1, trans_b=1, overwrite_c=1)
+        _add_cross(hidden.T, targets.min(), *_above_least(targets), cross)
         rows += len(hidden)
     triangle, failed = lapack.dpotrf(gram, overwrite_a=1, clean=0)
     if failed or rows < columns or lapack.dtrcon(triangle)[0] < GRAM_NEEDS:
@@ -46,15 +51,45 @@ def factor_by_gram(blocks: Blocks, columns: int, outputs: int) -> Factor | None:
     return Factor(triangle, blas.dtrsm(1.0, triangle, cross, trans_a=1, overwrite_b=1), rows)
 
 
+def _above_least(targets: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    excess = (targets - targets.min()).ravel()
+    places = np.flatnonzero(excess)
+    return *np.divmod(places, targets.shape[1]), excess[places]
+
+
+@vectorised
+def _add_cross(
+    nodes: np.ndarray,
+    least: float,
+    rows: np.ndarray,
+    outputs: np.ndarray,
+    excess: np.ndarray,
+    cross: np.ndarray,
+) -> None:
+    """cross += HᵀT, for T a constant plus a few entries: one-hot targets have one to a row."""
+    for node in range(len(nodes)):
+        hidden, sums = nodes[node], cross[node]
+        total = 0.0
+        for row in range(len(hidden)):
+            total += hidden[row]
+        for output in range(len(sums)):
+            sums[output] += least * total
+        for entry in range(len(rows)):
+            sums[outputs[entry]] += hidden[rows[entry]] * excess[entry]
+
+
 def factor_by_qr(blocks: Blocks, columns: int, outputs: int) -> Factor:
     """By Householder QR of [H T], which is stable at any condition number."""
     width = columns + outputs
-    triangle = np.zeros((width, width), order="F")
-    rows = 0
-    for hidden, targets in blocks:
-        block = np.empty((len(hidden), width), order="F")
-        block[:, :columns], block[:, columns:] = hidden, targets
-        panel = min(width, 32 if width < 1500 else 64)
-        triangle = lapack.dtpqrt(0, panel, triangle, block, overwrite_a=1, overwrite_b=1)[0]
-        rows += len(hidden)
+    triangle, rows, remaining = np.empty((0, width)), 0, iter(blocks)
+    while group := list(islice(remaining, BLOCKS_PER_QR)):
+        start, added = len(triangle), sum(len(hidden) for hidden, _ in group)
+        stack = np.zeros((max(start + added, width), width), order="F")
+        stack[:start] = triangle
+        for hidden, targets in group:
+            place = stack[start : (start := start + len(hidden))]
+            place[:, :columns], place[:, columns:] = hidden, targets
+        panel = min(width, 64 if width < 1500 else 128)
+        triangle = np.triu(lapack.dgeqrt(panel, stack, overwrite_a=1)[0][:width])
+        rows += added
     return Factor(triangle[:columns, :columns], triangle[:columns, columns:], rows)

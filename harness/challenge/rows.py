@@ -1,7 +1,7 @@
 """Ragged rows of numbers, parsed in chunks on threads.
 
-A clean chunk has its separators turned into line ends, and Arrow reads it as one column. Any other
-chunk is first tidied line by line, which also finds the place of each fault.
+Arrow converts the cells of a clean chunk where they lie. Any other chunk is first tidied line by
+line, which also finds the place of each fault.
 """
 
 from collections.abc import Callable, Iterator
@@ -10,7 +10,6 @@ from itertools import chain
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import csv
 
 from andi_elm.errors import InputError
 from andi_elm.threads import threaded_map
@@ -92,26 +91,20 @@ def _parse(chunk: bytes, dialect: Dialect) -> _Parsed:
 def _parse_clean(chunk: bytes, separator: str) -> tuple[np.ndarray, np.ndarray] | None:
     """The values and each line's count of them; None unless every cell is a finite number."""
     text = np.frombuffer(chunk, np.uint8)
-    is_separator = text == ord(separator)
-    ends = np.flatnonzero(text == ord("\n")).tolist()
-    counts = [np.count_nonzero(is_separator[a:b]) + 1 for a, b in zip([0, *ends], ends)]
-    column = is_separator.view(np.uint8)
-    column *= (ord("\n") - ord(separator)) % 256
-    column += text
+    ends = np.flatnonzero((text == ord(separator)) | (text == ord("\n")))
+    # A view of the chunk as strings: a cell, its separator marked as null, the next cell…
+    offsets = np.zeros(2 * len(ends) + 1, np.int32)
+    offsets[1::2], offsets[2::2] = ends, ends + 1
+    is_cell = bytes([0b01010101]) * (len(ends) // 4 + 1)
+    buffers = [pa.py_buffer(part) for part in (is_cell, offsets, chunk)]
     try:
-        table = csv.read_csv(
-            pa.py_buffer(column),
-            csv.ReadOptions(use_threads=False, column_names=["x"], block_size=len(chunk) + 1),
-            csv.ParseOptions(quote_char=False, ignore_empty_lines=False),
-            csv.ConvertOptions(column_types={"x": pa.float64()}, null_values=[]),
-        )
+        numbers = pa.Array.from_buffers(pa.binary(), 2 * len(ends), buffers).cast(pa.float64())
     except pa.ArrowInvalid:
         return None
     # Arrow's own to_numpy imports pandas, which takes longer than scoring does.
-    parts = [np.frombuffer(part.buffers()[1], float, len(part)) for part in table["x"].chunks]
-    values = parts[0] if len(parts) == 1 else np.concatenate([np.empty(0), *parts])
-    is_whole = len(values) == sum(counts) and np.isfinite(values).all()
-    return (values, np.array(counts, np.int64)) if is_whole else None
+    values = np.frombuffer(numbers.buffers()[1], float, len(numbers))[::2].copy()
+    counts = np.diff(np.flatnonzero(text[ends] == ord("\n")), prepend=-1)
+    return (values, counts) if np.isfinite(values).all() else None
 
 
 def _find_fault(line: str) -> str | None:

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ Score = dict[str, Any]
 SCORED_ROWS = 10_000
 OFFICIAL_ROWS = {1: 16_618, 2: 13_309}  # by dimension, in tasks 1 and 2; the rest have 10,000
 RESAMPLES = 1000
+LARGEST_KEPT = 50_000  # rows whose samples are kept for the next subtask, at 1 kB a row
 
 
 def subtask_of(row: Score) -> Subtask:
@@ -96,12 +98,21 @@ def per_track(task: int, given: np.ndarray, true: np.ndarray) -> np.ndarray:
 
 def resampled_means(values: np.ndarray) -> np.ndarray:
     """Column means of bootstrap samples of the rows. Equal lengths get the same samples."""
-    rng, count = random_stream(0, "bootstrap"), len(values)
-    draws = (rng.integers(count, size=count) for _ in range(RESAMPLES))
-    return (
-        np.array([np.einsum("n,nk", np.bincount(d, minlength=count), values) for d in draws])
-        / count
-    )
+    count = len(values)
+    samples = _kept_samples(count) if count <= LARGEST_KEPT else _samples(count)
+    return np.array([times @ values for times in samples]) / count
+
+
+def _samples(count: int) -> Iterator[np.ndarray]:
+    """How many times each sample holds each row."""
+    rng = random_stream(0, "bootstrap")
+    for _ in range(RESAMPLES):
+        yield np.bincount(rng.integers(count, size=count), minlength=count).astype(np.uint8)
+
+
+@lru_cache(maxsize=1)
+def _kept_samples(count: int) -> list[np.ndarray]:
+    return list(_samples(count))
 
 
 def interval(samples: np.ndarray) -> list[float]:
