@@ -59,13 +59,17 @@ def fit(folder: Path) -> None:
     tracks, labels = drawn(3, 1)
     features, targets = task_features(3, tracks), encode(3, labels["changepoint"])
     np.savez(folder / "fit.npz", features, targets)
-    ours = best_of(5, lambda: draw_network(3, 1, features, NODES, 0).fit(features, targets))
+    network = draw_network(3, 1, features, NODES, 0).fit(features, targets)
+    hidden = network.hidden(features)
+    jobs = (
+        lambda: draw_network(3, 1, features, NODES, 0).fit(features, targets),
+        lambda: blas.dsyrk(1.0, hidden, trans=1),
+    )
+    # In turns, so that a busy spell slows both.
+    ours, gram = np.min([[best_of(1, job) for job in jobs] for _ in range(5)], axis=0)
     for peer in ("scikit-elm", "hpelm"):
         theirs = float(output_of(*PEERS, peer, folder / "fit.npz"))
         compare("fit, 10,000 × 2,000 × 199", ours, peer, theirs)
-    network = draw_network(3, 1, features, NODES, 0).fit(features, targets)
-    hidden = network.hidden(features)
-    gram = best_of(5, lambda: blas.dsyrk(1.0, hidden, trans=1))
     gap = np.abs(network(features) - hidden @ (np.linalg.pinv(hidden) @ targets)).max()
     print(f"  {ours / gram:.2f} times the Gram product; within {gap:.0e} of the pseudoinverse")
 
