@@ -43,7 +43,7 @@ def factor_by_gram(blocks: Blocks, columns: int, outputs: int) -> Factor | None:
     rows = 0
     for hidden, targets in blocks:
         blas.dsyrk(1.0, hidden, 1.0, gram, trans=1, overwrite_c=1)
-        _add_cross(hidden.T, targets.min(), *_above_least(targets), cross)
+        _add_cross(hidden.T, *_as_sparse(targets), cross)
         rows += len(hidden)
     triangle, failed = lapack.dpotrf(gram, overwrite_a=1, clean=0)
     if failed or rows < columns or lapack.dtrcon(triangle)[0] < GRAM_NEEDS:
@@ -51,10 +51,12 @@ def factor_by_gram(blocks: Blocks, columns: int, outputs: int) -> Factor | None:
     return Factor(triangle, blas.dtrsm(1.0, triangle, cross, trans_a=1, overwrite_b=1), rows)
 
 
-def _above_least(targets: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    excess = (targets - targets.min()).ravel()
+def _as_sparse(targets: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+    """The least target; then the row, the column and the excess of each one above it."""
+    least = targets.min()
+    excess = (targets - least).ravel()
     places = np.flatnonzero(excess)
-    return *np.divmod(places, targets.shape[1]), excess[places]
+    return least, *np.divmod(places, targets.shape[1]), excess[places]
 
 
 @vectorised
@@ -87,8 +89,9 @@ def factor_by_qr(blocks: Blocks, columns: int, outputs: int) -> Factor:
         stack = np.zeros((max(start + added, width), width), order="F")
         stack[:start] = triangle
         for hidden, targets in group:
-            place = stack[start : (start := start + len(hidden))]
-            place[:, :columns], place[:, columns:] = hidden, targets
+            stop = start + len(hidden)
+            stack[start:stop, :columns], stack[start:stop, columns:] = hidden, targets
+            start = stop
         panel = min(width, 64 if width < 1500 else 128)
         triangle = np.triu(lapack.dgeqrt(panel, stack, overwrite_a=1)[0][:width])
         rows += added
