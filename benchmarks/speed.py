@@ -17,7 +17,7 @@ import pandas as pd
 from scipy.linalg import blas
 
 from andi_elm import ElmPlus
-from andi_elm.elm import draw_network, encode, task_features
+from andi_elm.paper.solver import draw_network, encode, task_features
 from andi_elm.tracks import Tracks
 from benchmarks import plain
 from benchmarks.peers import NODES

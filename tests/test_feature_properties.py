@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import harness
-from andi_elm.features.families import plus_features
-from andi_elm.features.paper import cumulative_features, moment_features
+from andi_elm.paper.features import cumulative_features, moment_features
+from andi_elm.plus.features.families import plus_features
 from andi_elm.tracks import as_tracks
 from benchmarks import plain
 

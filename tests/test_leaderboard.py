@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import harness
-from andi_elm import elm
+from andi_elm.paper import solver as elm
 from harness.challenge.answer_files import format_answers
 from harness.challenge.tasks import Subtask
 from harness.leaderboard import replica

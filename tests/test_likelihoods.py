@@ -9,17 +9,17 @@ from scipy.integrate import trapezoid
 from scipy.special import logsumexp
 from scipy.stats import multivariate_normal, norm
 
-from andi_elm import lane_math
 from andi_elm.constants import ATTM, CTRW, FBM, LW, SBM
-from andi_elm.features import changepoint, diffusivity, gaussian, prefixes, shape
-from andi_elm.features.families import FAMILIES
-from andi_elm.features.fbm import fbm_bank
-from andi_elm.features.posterior import quantiles
-from andi_elm.features.regimes import regime_filter
-from andi_elm.features.renewal import Waits, renewal_filter
-from andi_elm.features.sbm import sbm_bank
-from andi_elm.features.steps import FLOOR, Steps
-from andi_elm.lanes import as_table, lanes
+from andi_elm.kernels import lane_math
+from andi_elm.kernels.lanes import as_table, lanes
+from andi_elm.plus.features import changepoint, diffusivity, gaussian, prefixes, shape
+from andi_elm.plus.features.families import FAMILIES
+from andi_elm.plus.features.fbm import fbm_bank
+from andi_elm.plus.features.posterior import quantiles
+from andi_elm.plus.features.regimes import regime_filter
+from andi_elm.plus.features.renewal import Waits, renewal_filter
+from andi_elm.plus.features.sbm import sbm_bank
+from andi_elm.plus.features.steps import FLOOR, Steps
 from andi_elm.tracks import as_tracks
 from harness.simulation.recipe import observe
 from harness.simulation.walks import native_walks

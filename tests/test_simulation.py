@@ -6,7 +6,7 @@ from scipy.stats import ks_2samp
 
 import harness
 from andi_elm.constants import ATTM, CTRW, FBM, LW, MODELS, SBM
-from andi_elm.features.paper import moment_features
+from andi_elm.paper.features import moment_features
 from andi_elm.tracks import as_tracks
 from harness.challenge.tasks import Subtask
 from harness.pretraining import full_training

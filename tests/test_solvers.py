@@ -10,8 +10,8 @@ import pytest
 import andi_elm
 import harness
 from andi_elm import Elm, ElmPlus, InputError
-from andi_elm.elm import PAPER_NODES, draw_network, encode, task_features
-from andi_elm.segments import split
+from andi_elm.paper.segments import split
+from andi_elm.paper.solver import PAPER_NODES, draw_network, encode, task_features
 from andi_elm.tracks import as_tracks
 
 

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from andi_elm.constants import MODELS, TASK3_POINTS
+from andi_elm.kernels.threads import slices
 from andi_elm.plus.layer import ROWS_PER_BLOCK, Layer, draw, scout
 from andi_elm.solver import EDGE
-from andi_elm.threads import slices
 
 Head = tuple[Layer, Layer]
 ROUNDS = 5

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from andi_elm.threads import slices
+from andi_elm.kernels.threads import slices
 
 ROWS_PER_BLOCK = 4000
 CLIP = 6  # standard deviations

@@ -9,8 +9,8 @@ import numpy as np
 from andi_elm import model_file
 from andi_elm.constants import ALPHA_MAX, ALPHA_MIN, DIMS, FULL_POINTS, TASK3_POINTS
 from andi_elm.errors import InputError
-from andi_elm.features.families import plus_features
 from andi_elm.plus import calibration, heads
+from andi_elm.plus.features.families import plus_features
 from andi_elm.plus.layer import Layer
 from andi_elm.seeds import random_stream
 from andi_elm.solver import Solver

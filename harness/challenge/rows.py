@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from andi_elm.errors import InputError
-from andi_elm.threads import threaded_map
+from andi_elm.kernels.threads import threaded_map
 from harness.challenge.dialect import NUMBER, Dialect, sniff
 from harness.challenge.sources import Source
 from harness.text import decode, quoted, whole_lines

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from andi_elm.constants import DIMS, MIN_POINTS, MOST_POINTS, TASK3_POINTS
 from andi_elm.errors import InputError
-from andi_elm.threads import slices, threaded_map
+from andi_elm.kernels.threads import slices, threaded_map
 from andi_elm.tracks import Tracks
 from harness.challenge.rows import Report, Rows, read_rows, refuse
 from harness.challenge.sources import Source, find

@@ -11,7 +11,7 @@ import pandas as pd
 from andi_elm.atomic import atomic_write
 from andi_elm.constants import DIMS, MODELS, TASK3_POINTS
 from andi_elm.errors import InputError
-from andi_elm.threads import slices
+from andi_elm.kernels.threads import slices
 from andi_elm.tracks import Tracks
 from harness.challenge.tasks import DECIMALS, SEGMENTS, Subtask
 from harness.datasets import DEFAULT_TRACKS, simulated_training

@@ -6,8 +6,8 @@ import numpy as np
 
 from andi_elm.constants import NOISE_LEVELS
 from andi_elm.errors import InputError
+from andi_elm.kernels.threads import slices, threaded_map
 from andi_elm.seeds import random_stream
-from andi_elm.threads import slices, threaded_map
 from andi_elm.tracks import Tracks
 from harness.challenge.label_files import Labels
 from harness.simulation.organisers import organisers_walks

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
-from andi_elm.compiled import compiled
 from andi_elm.constants import ATTM, CTRW, FBM, FULL_POINTS, LW, SBM
+from andi_elm.kernels.compiled import compiled
 
 
 def native_walks(

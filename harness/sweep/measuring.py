@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import blas
 
-from andi_elm.elm import decode, encode, task_features
-from andi_elm.network import ROWS_PER_BLOCK, Network
+from andi_elm.kernels.threads import slices
+from andi_elm.paper.network import ROWS_PER_BLOCK, Network
+from andi_elm.paper.solver import decode, encode, task_features
 from andi_elm.seeds import random_stream
-from andi_elm.threads import slices
 from harness.challenge.label_files import truth_of
 from harness.challenge.tasks import TASKS, Subtask
 from harness.progress import stage

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from andi_elm.atomic import write_text
-from andi_elm.elm import PAPER_NODES
 from andi_elm.errors import InputError
+from andi_elm.paper.solver import PAPER_NODES
 from harness.challenge.scoring import listed, subtask_of
 from harness.challenge.tasks import TASKS, Subtask, subtasks
 from harness.documents import format_document, read_document

@@ -10,12 +10,12 @@ from functools import cache
 
 import numpy as np
 
-from andi_elm.compiled import vectorised
-from andi_elm.features.posterior import Family, interpolation, normalise
-from andi_elm.features.regimes import Models, regime_filter
-from andi_elm.features.steps import Steps, over_axes
-from andi_elm.lane_math import bell, log
-from andi_elm.lanes import WIDTH, as_table, blank, everywhere, lanes, sqrt, total
+from andi_elm.kernels.compiled import vectorised
+from andi_elm.kernels.lane_math import bell, log
+from andi_elm.kernels.lanes import WIDTH, as_table, blank, everywhere, lanes, sqrt, total
+from andi_elm.plus.features.posterior import Family, interpolation, normalise
+from andi_elm.plus.features.regimes import Models, regime_filter
+from andi_elm.plus.features.steps import Steps, over_axes
 
 LEVELS = 1.5 ** np.arange(-17, 15)  # of a step's variance, relative to its mean: two sets of lanes
 TOP_LEVELS = 1.5 ** np.array([0.5, 1.5, 2.5, 3.5, 5.5, 7.5, 10.5, 13.5])  # D₀

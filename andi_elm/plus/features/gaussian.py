@@ -11,12 +11,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln
 
-from andi_elm.compiled import vectorised
 from andi_elm.constants import NOISE_LEVELS
-from andi_elm.features.posterior import Family, fine_alphas, interpolation, normalise, summarise
-from andi_elm.features.steps import FLOOR, over_axes
-from andi_elm.lane_math import log, log_sum_exp
-from andi_elm.lanes import WIDTH, lanes
+from andi_elm.kernels.compiled import vectorised
+from andi_elm.kernels.lane_math import log, log_sum_exp
+from andi_elm.kernels.lanes import WIDTH, lanes
+from andi_elm.plus.features.posterior import (
+    Family,
+    fine_alphas,
+    interpolation,
+    normalise,
+    summarise,
+)
+from andi_elm.plus.features.steps import FLOOR, over_axes
 
 # Localisation error, in standard deviations of a step: one level to a lane.
 NOISES = np.array([1, 3, 6, 10, 14, 20, 27, 37, 50, 63, 80, 100, 135, 200, 320, 600]) / 100

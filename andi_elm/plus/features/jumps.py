@@ -6,9 +6,15 @@ The variances of noise and jumps are estimated in a first pass of the renewal fi
 
 import numpy as np
 
-from andi_elm.features.posterior import Family, fine_alphas, interpolation, normalise, summarise
-from andi_elm.features.renewal import Waits, renewal_filter
-from andi_elm.features.steps import FLOOR, Steps, over_axes, typical_square
+from andi_elm.plus.features.posterior import (
+    Family,
+    fine_alphas,
+    interpolation,
+    normalise,
+    summarise,
+)
+from andi_elm.plus.features.renewal import Waits, renewal_filter
+from andi_elm.plus.features.steps import FLOOR, Steps, over_axes, typical_square
 
 ALPHAS = np.array([0.05, 0.13, 0.28, 0.5, 0.74, 1])
 PASSES = (Waits(np.array([0.6]), shift=0.5), Waits(ALPHAS, shift=0.5))

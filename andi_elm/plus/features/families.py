@@ -5,16 +5,16 @@ from collections.abc import Callable
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from andi_elm.features.changepoint import changepoint_family
-from andi_elm.features.diffusivity import diffusivity_family
-from andi_elm.features.fbm import fbm_family
-from andi_elm.features.flights import flights_family
-from andi_elm.features.jumps import jumps_family
-from andi_elm.features.posterior import Family, normalise
-from andi_elm.features.sbm import sbm_family
-from andi_elm.features.shape import shape_family
-from andi_elm.features.steps import Steps
-from andi_elm.threads import slices, threaded_map
+from andi_elm.kernels.threads import slices, threaded_map
+from andi_elm.plus.features.changepoint import changepoint_family
+from andi_elm.plus.features.diffusivity import diffusivity_family
+from andi_elm.plus.features.fbm import fbm_family
+from andi_elm.plus.features.flights import flights_family
+from andi_elm.plus.features.jumps import jumps_family
+from andi_elm.plus.features.posterior import Family, normalise
+from andi_elm.plus.features.sbm import sbm_family
+from andi_elm.plus.features.shape import shape_family
+from andi_elm.plus.features.steps import Steps
 from andi_elm.tracks import Tracks
 
 FAMILIES: dict[str, Callable[[Steps], Family]] = {

@@ -9,9 +9,9 @@ evidences are approximate, so the posterior is also summarised at a higher tempe
 import numpy as np
 
 from andi_elm.constants import FBM, SBM
-from andi_elm.features.posterior import normalise, quantiles, summarise
-from andi_elm.features.prefixes import every_prefix
-from andi_elm.features.steps import FLOOR, Steps
+from andi_elm.plus.features.posterior import normalise, quantiles, summarise
+from andi_elm.plus.features.prefixes import every_prefix
+from andi_elm.plus.features.steps import FLOOR, Steps
 
 RATIO_WIDTH = 1.15  # w
 TEMPERATURES = (1, 2)

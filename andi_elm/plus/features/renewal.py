@@ -13,10 +13,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from andi_elm.compiled import vectorised
-from andi_elm.features.steps import FLOOR, Steps
-from andi_elm.lane_math import exp, log
-from andi_elm.lanes import WIDTH, blank, everywhere, greatest, lanes, least, maximum, total, where
+from andi_elm.kernels.compiled import vectorised
+from andi_elm.kernels.lane_math import exp, log
+from andi_elm.kernels.lanes import (
+    WIDTH,
+    blank,
+    everywhere,
+    greatest,
+    lanes,
+    least,
+    maximum,
+    total,
+    where,
+)
+from andi_elm.plus.features.steps import FLOOR, Steps
 
 TINY = 1e-14  # the least weight
 WORST_STEP = 40.0  # no one outlier costs more log likelihood than this

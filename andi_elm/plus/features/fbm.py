@@ -10,12 +10,12 @@ from functools import cache
 
 import numpy as np
 
-from andi_elm.compiled import vectorised
 from andi_elm.constants import FULL_POINTS
-from andi_elm.features.gaussian import NOISES, Bank, gaussian_family
-from andi_elm.features.posterior import Family
-from andi_elm.features.steps import Steps
-from andi_elm.lanes import WIDTH, as_table, blank, everywhere, lanes
+from andi_elm.kernels.compiled import vectorised
+from andi_elm.kernels.lanes import WIDTH, as_table, blank, everywhere, lanes
+from andi_elm.plus.features.gaussian import NOISES, Bank, gaussian_family
+from andi_elm.plus.features.posterior import Family
+from andi_elm.plus.features.steps import Steps
 
 ALPHAS = (0.05, 0.14, 0.3, 0.55, 0.85, 1.15, 1.45, 1.7, 1.87, 1.95)  # an even number
 # Block j sums the steps from EDGES[j] + 1 to EDGES[j + 1] back.

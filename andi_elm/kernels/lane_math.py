@@ -3,7 +3,7 @@
 import numpy as np
 from numba.extending import register_jitable
 
-from andi_elm.lanes import (
+from andi_elm.kernels.lanes import (
     Lanes,
     exponent,
     floor,

@@ -7,9 +7,15 @@ and the noise is estimated in a first pass of the renewal filter, at one α.
 
 import numpy as np
 
-from andi_elm.features.posterior import Family, fine_alphas, interpolation, normalise, summarise
-from andi_elm.features.renewal import Waits, renewal_filter
-from andi_elm.features.steps import FLOOR, Steps, over_axes, typical_square
+from andi_elm.plus.features.posterior import (
+    Family,
+    fine_alphas,
+    interpolation,
+    normalise,
+    summarise,
+)
+from andi_elm.plus.features.renewal import Waits, renewal_filter
+from andi_elm.plus.features.steps import FLOOR, Steps, over_axes, typical_square
 
 ALPHAS = np.array([1, 1.35, 1.7, 1.95])
 BALLISTIC_SIGMAS = [0.75, 0.25]  # every σ below 1 gives α = 2

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from andi_elm.compiled import vectorised
-from andi_elm.lane_math import bell, log, log_sum_exp
-from andi_elm.lanes import as_table, blank, everywhere, lanes, maximum, sqrt
+from andi_elm.kernels.compiled import vectorised
+from andi_elm.kernels.lane_math import bell, log, log_sum_exp
+from andi_elm.kernels.lanes import as_table, blank, everywhere, lanes, maximum, sqrt
 
 REGIMES = 4  # a constant, so that the loops over them unroll
 LARGEST_STEP = 1e5  # keeps single precision in range

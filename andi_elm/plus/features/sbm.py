@@ -9,13 +9,13 @@ from functools import cache
 
 import numpy as np
 
-from andi_elm.compiled import vectorised
 from andi_elm.constants import FULL_POINTS
-from andi_elm.features.gaussian import NOISES, Bank, gaussian_family
-from andi_elm.features.posterior import Family
-from andi_elm.features.steps import Steps
-from andi_elm.lane_math import log
-from andi_elm.lanes import as_table, blank, everywhere, lanes
+from andi_elm.kernels.compiled import vectorised
+from andi_elm.kernels.lane_math import log
+from andi_elm.kernels.lanes import as_table, blank, everywhere, lanes
+from andi_elm.plus.features.gaussian import NOISES, Bank, gaussian_family
+from andi_elm.plus.features.posterior import Family
+from andi_elm.plus.features.steps import Steps
 
 ALPHAS = (0.05, 0.15, 0.3, 0.5, 0.7, 0.9, 1.1, 1.3, 1.55, 1.8, 2.0)
 

@@ -10,9 +10,9 @@ A lag is cut to half of the track.
 
 import numpy as np
 
-from andi_elm.compiled import vectorised
-from andi_elm.features.posterior import Family
-from andi_elm.features.steps import FLOOR, Steps, over_axes, sorted_sizes
+from andi_elm.kernels.compiled import vectorised
+from andi_elm.plus.features.posterior import Family
+from andi_elm.plus.features.steps import FLOOR, Steps, over_axes, sorted_sizes
 
 LAGS = np.array([1, 2, 4, 8, 16, 64])
 MEMORY_LAGS = np.array([1, 2, 3, 4, 16, 64])

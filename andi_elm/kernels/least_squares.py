@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
-from andi_elm.compiled import vectorised
+from andi_elm.kernels.compiled import vectorised
 
 Blocks = Iterable[tuple[np.ndarray, np.ndarray]]  # rows of the hidden matrix H, with their targets
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from andi_elm.constants import ALPHA_MAX, ALPHA_MIN, MODELS, TASK3_POINTS
-from andi_elm.features.paper import cumulative_features, moment_features
-from andi_elm.network import Network
+from andi_elm.paper.features import cumulative_features, moment_features
+from andi_elm.paper.network import Network
+from andi_elm.paper.segments import split
 from andi_elm.seeds import random_stream
-from andi_elm.segments import split
 from andi_elm.solver import EDGE, Solver
 from andi_elm.tracks import Tracks
 

@@ -12,13 +12,13 @@ from functools import cache
 import numpy as np
 
 from andi_elm.constants import ATTM, CTRW, FBM, LW, MODELS, SBM
-from andi_elm.features.fbm import fbm_bank
-from andi_elm.features.gaussian import prefix_evidence
-from andi_elm.features.posterior import normalise
-from andi_elm.features.regimes import Models, regime_filter
-from andi_elm.features.sbm import sbm_bank
-from andi_elm.features.steps import FLOOR, Steps, typical_square
-from andi_elm.lanes import WIDTH
+from andi_elm.kernels.lanes import WIDTH
+from andi_elm.plus.features.fbm import fbm_bank
+from andi_elm.plus.features.gaussian import prefix_evidence
+from andi_elm.plus.features.posterior import normalise
+from andi_elm.plus.features.regimes import Models, regime_filter
+from andi_elm.plus.features.sbm import sbm_bank
+from andi_elm.plus.features.steps import FLOOR, Steps, typical_square
 
 ALPHAS = (0.12, 0.45, 0.82, 1.2, 1.56, 1.87)
 SCALE_STEP = 0.42  # in the log of a variance

@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from andi_elm.compiled import compiled, vectorised
 from andi_elm.constants import TASK3_POINTS
-from andi_elm.threads import slices, threaded_map
+from andi_elm.kernels.compiled import compiled, vectorised
+from andi_elm.kernels.threads import slices, threaded_map
 from andi_elm.tracks import Tracks
 
 LAGS = 7

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import blas
 
-from andi_elm.compiled import vectorised
-from andi_elm.least_squares import Blocks, Factor, factor_by_gram, factor_by_qr
-from andi_elm.threads import slices
+from andi_elm.kernels.compiled import vectorised
+from andi_elm.kernels.least_squares import Blocks, Factor, factor_by_gram, factor_by_qr
+from andi_elm.kernels.threads import slices
 
 ROWS_PER_BLOCK = 2000
 # Hundreds of nodes on a handful of inputs are nearly dependent: Cholesky is not worth a try.

@@ -1,1 +1,0 @@
-"""Features of tracks, one family a file."""

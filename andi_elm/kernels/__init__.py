@@ -1,0 +1,1 @@
+"""What makes the methods fast: compiling, SIMD lanes, threads and least squares."""

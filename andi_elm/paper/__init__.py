@@ -1,0 +1,1 @@
+"""elm: the paper's features, network and segments."""

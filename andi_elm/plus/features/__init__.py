@@ -1,0 +1,1 @@
+"""The features of elm-plus, one family a file."""
