@@ -11,7 +11,7 @@ import harness
 from andi_elm import ElmPlus
 from andi_elm.constants import FULL_POINTS, MIN_POINTS, MODELS
 from andi_elm.seeds import random_stream
-from harness.exports.preparation import fill_gaps
+from harness.screening.cleaning import fill_gaps
 from harness.simulation.recipe import draw_labels, observe
 from harness.simulation.walks import native_walks
 

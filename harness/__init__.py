@@ -12,12 +12,12 @@ if TYPE_CHECKING:
     from harness.challenge.scoring import score
     from harness.challenge.track_files import read_tracks
     from harness.datasets import simulate
-    from harness.exports.screening import predict
     from harness.leaderboard.comparison import compare
     from harness.leaderboard.regression import assert_no_regression
     from harness.methods.protocol import Method
     from harness.methods.running import solve
     from harness.report.from_files import write_report
+    from harness.screening.analysis import predict
 
 __all__ = [
     "Method",
@@ -38,7 +38,7 @@ __getattr__ = lazy_exports(
     Method="methods.protocol",
     assert_no_regression="leaderboard.regression",
     compare="leaderboard.comparison",
-    predict="exports.screening",
+    predict="screening.analysis",
     read_submission="challenge.answer_files",
     read_tracks="challenge.track_files",
     read_truth="challenge.answer_files",

@@ -13,9 +13,9 @@ import harness
 from andi_elm import InputError
 from andi_elm.atomic import atomic_write
 from andi_elm.tracks import as_tracks
-from harness import text
 from harness.challenge import sources
 from harness.challenge.track_files import format_tracks
+from harness.files import text
 
 ROWS = [
     [dim, *np.round(np.sin(np.arange(dim * n) + n) * 20, 4)]

@@ -12,7 +12,7 @@ from andi_elm import ElmPlus, InputError
 from andi_elm.tracks import as_tracks
 from harness.challenge.track_files import format_tracks
 from harness.exports import spots
-from harness.exports.screening import read_experiment
+from harness.screening.analysis import read_experiment
 
 TRACKS = [track[:n] for track, n in zip(harness.simulate(3, 2, 4)[0], (200, 30, 12, 45))]
 POINTS = [

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from andi_elm.errors import InputError
-from harness.text import decode
+from harness.files.text import decode
 
 MOST_HEADER_LINES = 50
 NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.I | re.A)

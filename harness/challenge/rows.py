@@ -15,7 +15,7 @@ from andi_elm.errors import InputError
 from andi_elm.kernels.threads import threaded_map
 from harness.challenge.dialect import NUMBER, Dialect, sniff
 from harness.challenge.sources import Source
-from harness.text import decode, quoted, whole_lines
+from harness.files.text import decode, quoted, whole_lines
 
 Report = Callable[[str], None]  # takes a problem; it raises, or lets the reader go on
 

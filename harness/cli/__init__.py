@@ -21,7 +21,7 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(130)
     except (InputError, OSError, MemoryError) as error:
-        from harness.text import printable
+        from harness.files.text import printable
 
         print(f"Error: {printable(str(error) or 'out of memory')}", file=sys.stderr)
         sys.exit(2)

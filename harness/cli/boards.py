@@ -39,9 +39,9 @@ def show(
       andi-elm leaderboard show my-board --format csv
     """
     from harness.cli import terminal
+    from harness.files.tables import Table, as_csv, as_markdown
     from harness.leaderboard import views
     from harness.leaderboard.boards import BUILT_IN, read_board
-    from harness.tables import Table, as_csv, as_markdown
 
     form = Format.json if as_json else form
     with_both = board in (None, SIDE_BY_SIDE)

@@ -55,12 +55,12 @@ def sweep(
     from harness.challenge.scoring import subtask_of
     from harness.challenge.tasks import METRICS, subtasks
     from harness.cli.terminal import notice, say, show
-    from harness.outputs import check_output
+    from harness.files.outputs import check_output
+    from harness.files.tables import Table
     from harness.sweep import results
     from harness.sweep.figure import draw_sweep
     from harness.sweep.measuring import run_sweep
     from harness.sweep.plan import PRESETS, Plan
-    from harness.tables import Table
 
     base = PRESETS[preset]
     wanted = subtasks(task, dim or [subtask.dim for subtask in base.subtasks])
@@ -158,8 +158,8 @@ def predict(
     """
     from harness.cli.solving import choose_method
     from harness.cli.terminal import say, show
-    from harness.exports import screening
-    from harness.outputs import check_output
+    from harness.files.outputs import check_output
+    from harness.screening import analysis as screening
 
     page = out.with_suffix(".html") if out.name else out
     check_output(out, [*tracks, model], ".csv")
@@ -179,7 +179,7 @@ def predict(
     show(screening.count_table(experiments, results))
     say(f"Results: {out}")
     if report:
-        from harness.report.screening import write_screening_report
+        from harness.screening.page import write_screening_report
 
         write_screening_report(experiments, results, entry.name, page)
         say(f"Report: {page}")

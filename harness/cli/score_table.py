@@ -3,7 +3,7 @@
 from harness.challenge.published import PAPER
 from harness.challenge.scoring import Score, subtask_of
 from harness.challenge.tasks import TASKS
-from harness.tables import Table
+from harness.files.tables import Table
 
 
 def score_table(scores: list[Score], title: str, with_paper: bool = False) -> Table:

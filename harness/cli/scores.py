@@ -53,7 +53,7 @@ def score(
     from harness.challenge.answer_files import read_submission, read_truth
     from harness.cli.score_table import score_table
     from harness.cli.terminal import notice, say, show
-    from harness.documents import format_document
+    from harness.files.documents import format_document
 
     given, true = read_submission(submission), read_truth(truth)
     scores = scoring.score(given, true, first)
@@ -82,8 +82,8 @@ def compare(
     from harness.challenge.scoring import subtask_of
     from harness.challenge.tasks import METRICS
     from harness.cli.terminal import show
+    from harness.files.tables import Table
     from harness.leaderboard import comparison
-    from harness.tables import Table
 
     found = comparison.compare(read_submission(a), read_submission(b), read_truth(truth), first)
     if as_json:

@@ -91,9 +91,9 @@ def run(
     from harness.cli.score_table import score_table
     from harness.cli.terminal import notice, notices_off, say, show
     from harness.datasets import DEFAULT_TRACKS, FileTestSet, SimulatedTestSet
+    from harness.files.outputs import check_output
     from harness.leaderboard.results import result_of_run
     from harness.methods.running import run_method
-    from harness.outputs import check_output
 
     if data and n:
         raise InputError("--n is for a simulated test set; use --first to score a part of DATA")
@@ -206,8 +206,8 @@ def train(
     from harness.challenge.tasks import subtasks
     from harness.cli.terminal import say
     from harness.datasets import DEFAULT_TRACKS, file_training, simulated_training
+    from harness.files.outputs import check_output
     from harness.methods.training import train_solvers
-    from harness.outputs import check_output
     from harness.pretraining import full_training
     from harness.sweep.results import read_chosen
 
@@ -255,8 +255,8 @@ def submit(
     from harness.challenge.tasks import subtasks
     from harness.cli.terminal import say
     from harness.datasets import FileTestSet
+    from harness.files.outputs import check_output
     from harness.methods.running import run_method
-    from harness.outputs import check_output
 
     check_output(out, [*files_in(data, train), model], ".zip")
     test = FileTestSet(data, subtasks(task, dim), with_truth=False)

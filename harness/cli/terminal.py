@@ -8,12 +8,12 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 from harness import progress
-from harness.text import printable
+from harness.files.text import printable
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-    from harness.tables import Table
+    from harness.files.tables import Table
 
 WIDTH = 100
 

@@ -1,1 +1,1 @@
-"""Tracks as tracking programs export them, and their screening."""
+"""Readers of tracking programs' files."""

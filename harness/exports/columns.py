@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from andi_elm.errors import InputError
-from harness.text import printable, quoted
+from harness.files.text import printable, quoted
 
 AXES = ("x", "y", "z")
 _NUMBERED = "{0} {0}s {0}id {0}idx {0}index {0}number {0}no {0}nr {0}n"

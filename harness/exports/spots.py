@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from andi_elm.errors import InputError
-from harness.text import quoted
+from harness.files.text import quoted
 
 MOST_SPOTS = 30_000_000  # in one file
 UNLINKED = -1

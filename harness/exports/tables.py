@@ -14,8 +14,8 @@ from harness.challenge.rows import read_rows
 from harness.challenge.sources import Source
 from harness.exports.columns import AXES, Named, choose_columns, recognised
 from harness.exports.spots import UNLINKED, NumberReader, Spots, as_number, check_size, is_unlinked
-from harness.exports.table_text import Row, read_table
-from harness.text import quoted
+from harness.files.delimited import Row, read_table
+from harness.files.text import quoted
 
 ROWS_PER_BLOCK = 50_000
 MOST_EXTRA_HEADERS = 3  # TrackMate repeats the names twice, then gives the units

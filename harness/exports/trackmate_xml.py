@@ -9,7 +9,7 @@ import numpy as np
 
 from andi_elm.errors import InputError
 from harness.exports.spots import UNLINKED, Spots, as_number, check_size
-from harness.text import decode, quoted, wide_encoding
+from harness.files.text import decode, quoted, wide_encoding
 
 MODEL_NAMES = ("FRAME", "POSITION_X", "POSITION_Y", "POSITION_Z")
 SIMPLE_NAMES = ("t", "x", "y", "z")

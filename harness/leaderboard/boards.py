@@ -9,9 +9,9 @@ from andi_elm.atomic import write_text
 from andi_elm.errors import InputError
 from harness.challenge.scoring import Score, identity, rows_to_score, subtask_of
 from harness.challenge.tasks import Answers, Subtask, subtasks
-from harness.documents import format_document, read_document
+from harness.files.documents import format_document, read_document
+from harness.files.text import printable, quoted
 from harness.leaderboard.results import Result, read_result, same_test_set
-from harness.text import printable, quoted
 
 _IN_WHEEL = Path(__file__).parent / "boards"
 BUILT_IN_FOLDER = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2] / "leaderboards"

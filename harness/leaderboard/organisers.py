@@ -11,7 +11,7 @@ from andi_elm.errors import InputError
 from harness.challenge import published
 from harness.challenge.scoring import Score, identity, score, score_values, subtask_of
 from harness.challenge.tasks import Subtask, subtasks
-from harness.exports.table_text import read_frame
+from harness.files.delimited import read_frame
 from harness.leaderboard.boards import Board, new_board, read_board
 from harness.leaderboard.results import Result, package_versions
 

@@ -10,9 +10,9 @@ from harness.challenge.answer_files import read_submission, read_truth
 from harness.challenge.scoring import Score, score, subtask_of
 from harness.challenge.sources import files_in
 from harness.challenge.tasks import TASKS, Subtask, subtasks
-from harness.documents import format_document, read_document
+from harness.files.documents import format_document, read_document
+from harness.files.outputs import check_output
 from harness.leaderboard.results import checked_scores, same_test_set
-from harness.outputs import check_output
 
 # How much worse a score may be; docs/leaderboards.md has the measurement behind these.
 TOLERANCES = {"mae": 0.0005, "f1": 0.001, "rmse": 0.1}

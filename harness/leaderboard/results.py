@@ -11,7 +11,7 @@ import andi_elm
 from andi_elm.errors import InputError
 from harness.challenge.scoring import Score, score, subtask_of
 from harness.challenge.tasks import TASKS, Answers, Subtask, subtasks
-from harness.documents import format_document, read_document
+from harness.files.documents import format_document, read_document
 
 if TYPE_CHECKING:
     from harness.methods.running import Run

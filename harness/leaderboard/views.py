@@ -7,11 +7,11 @@ from typing import Any
 from andi_elm.atomic import write_text
 from harness.challenge.scoring import Score, subtask_of
 from harness.challenge.tasks import TASKS, Metric, Subtask
+from harness.files.tables import Table, as_markdown
+from harness.files.text import markdown_text
 from harness.leaderboard.boards import BUILT_IN, BUILT_IN_FOLDER, Board, read_board
 from harness.leaderboard.ranking import overall, reciprocal_ranks, subtask_ranks
 from harness.leaderboard.results import KINDS, Result
-from harness.tables import Table, as_markdown
-from harness.text import markdown_text
 
 NOT_ENTERED = "not entered"
 ON_BOTH = {"elm": "QuBI", "tamsd": "TA-MSD"}  # on replica, and on andi2020

@@ -14,9 +14,9 @@ from harness.challenge.scoring import rows_to_score
 from harness.challenge.sources import files_in, find_beside
 from harness.challenge.tasks import Answers, Subtask
 from harness.challenge.track_files import find_tracks, read_task
-from harness.outputs import check_output
+from harness.files.outputs import check_output
+from harness.files.text import printable
 from harness.report.page import Contender, write_page
-from harness.text import printable
 
 log = logging.getLogger(__name__)
 

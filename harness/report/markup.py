@@ -7,8 +7,8 @@ from pathlib import Path
 from urllib.parse import quote
 
 from andi_elm.atomic import write_text
-from harness.tables import Table
-from harness.text import printable
+from harness.files.tables import Table
+from harness.files.text import printable
 
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;

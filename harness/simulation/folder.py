@@ -9,7 +9,7 @@ from harness.challenge.answer_files import format_answers, read_truth
 from harness.challenge.label_files import format_labels, read_labels, truth_of
 from harness.challenge.tasks import Subtask
 from harness.challenge.track_files import format_tracks
-from harness.outputs import check_output
+from harness.files.outputs import check_output
 from harness.progress import stage
 from harness.simulation.stream import simulate_batches
 

@@ -11,8 +11,8 @@ from andi_elm.errors import InputError
 from andi_elm.paper.solver import PAPER_NODES
 from harness.challenge.scoring import listed, subtask_of
 from harness.challenge.tasks import TASKS, Subtask, subtasks
-from harness.documents import format_document, read_document
-from harness.exports.table_text import read_frame
+from harness.files.delimited import read_frame
+from harness.files.documents import format_document, read_document
 from harness.sweep.plan import Plan
 
 log = logging.getLogger(__name__)

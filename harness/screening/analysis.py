@@ -16,16 +16,16 @@ from andi_elm.tracks import Tracks
 from harness.challenge.tasks import DECIMALS, SEGMENTS, Subtask
 from harness.datasets import DEFAULT_TRACKS, simulated_training
 from harness.exports.columns import Named
-from harness.exports.preparation import Prepared, prepare
 from harness.exports.spots import UNLINKED, Spots
 from harness.exports.tables import frame_spots, read_table_spots
 from harness.exports.trackmate_xml import is_xml, read_xml_spots
+from harness.files.tables import Table
+from harness.files.text import spreadsheet_text
 from harness.methods.entrant import Entrant
 from harness.methods.loading import Entry, load_method
 from harness.methods.running import teach
 from harness.progress import stage
-from harness.tables import Table
-from harness.text import spreadsheet_text
+from harness.screening.cleaning import Prepared, prepare
 
 LARGEST_FILE = 10 * 10**9
 TRACKS_PER_BATCH = 4000

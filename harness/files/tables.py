@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from harness.text import markdown_text, spreadsheet_text
+from harness.files.text import markdown_text, spreadsheet_text
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from andi_elm.errors import InputError
-from harness.text import decode, whole_lines
+from harness.files.text import decode, whole_lines
 
 MOST_TITLE_LINES = 100
 MOST_COLUMNS = 5000

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from andi_elm.errors import InputError
-from harness.text import decode, wide_encoding
+from harness.files.text import decode, wide_encoding
 
 LARGEST_DOCUMENT = 20 * 10**6
 VERSION = 1  # of every kind, so far

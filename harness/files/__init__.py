@@ -1,0 +1,1 @@
+"""The ground floor: text, delimited tables, JSON documents and safe writing."""

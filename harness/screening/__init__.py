@@ -1,0 +1,1 @@
+"""A user's experiment: cleaning, analysis, summary and page."""
