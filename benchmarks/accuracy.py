@@ -15,15 +15,15 @@ import pandas as pd
 from andi_elm import ElmPlus
 from andi_elm.constants import MODELS
 from andi_elm.seeds import random_stream
-from harness.challenge.scoring import score
-from harness.challenge.tasks import TASKS, subtasks
-from harness.datasets import (
+from harness.andi2020.datasets import (
     DEFAULT_TRACKS,
     FileTestSet,
     SimulatedTestSet,
     TestSet,
     simulated_training,
 )
+from harness.andi2020.scoring import score
+from harness.andi2020.tasks import TASKS, subtasks
 from harness.methods.loading import load_method
 from harness.methods.running import run_method
 

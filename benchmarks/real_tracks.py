@@ -11,9 +11,9 @@ import harness
 from andi_elm import ElmPlus
 from andi_elm.constants import FULL_POINTS, MIN_POINTS, MODELS
 from andi_elm.seeds import random_stream
+from harness.andi2020.simulation.recipe import draw_labels, observe
+from harness.andi2020.simulation.walks import native_walks
 from harness.screening.cleaning import fill_gaps
-from harness.simulation.recipe import draw_labels, observe
-from harness.simulation.walks import native_walks
 
 TRACKS, SEED = 5000, 2021
 DROPPED = 0.05

@@ -23,8 +23,8 @@ from benchmarks import plain
 from benchmarks.peers import NODES
 from benchmarks.timing import ANDI_ELM, best_of, cost_of, output_of
 from harness import read_tracks
-from harness.challenge.track_files import format_tracks
-from harness.simulation.stream import join_batches, simulate_batches
+from harness.andi2020.simulation.stream import join_batches, simulate_batches
+from harness.andi2020.track_files import format_tracks
 
 TRACKS = 10_000
 PEERS = (".venv-peers/bin/python", "-m", "benchmarks.peers")

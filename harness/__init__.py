@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 from andi_elm._lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from harness.challenge.answer_files import read_submission, read_truth, write_submission
-    from harness.challenge.scoring import score
-    from harness.challenge.track_files import read_tracks
-    from harness.datasets import simulate
+    from harness.andi2020.answer_files import read_submission, read_truth, write_submission
+    from harness.andi2020.datasets import simulate
+    from harness.andi2020.report.from_files import write_report
+    from harness.andi2020.scoring import score
+    from harness.andi2020.track_files import read_tracks
     from harness.leaderboard.comparison import compare
     from harness.leaderboard.regression import assert_no_regression
     from harness.methods.protocol import Method
     from harness.methods.running import solve
-    from harness.report.from_files import write_report
     from harness.screening.analysis import predict
 
 __all__ = [
@@ -39,12 +39,12 @@ __getattr__ = lazy_exports(
     assert_no_regression="leaderboard.regression",
     compare="leaderboard.comparison",
     predict="screening.analysis",
-    read_submission="challenge.answer_files",
-    read_tracks="challenge.track_files",
-    read_truth="challenge.answer_files",
-    score="challenge.scoring",
-    simulate="datasets",
+    read_submission="andi2020.answer_files",
+    read_tracks="andi2020.track_files",
+    read_truth="andi2020.answer_files",
+    score="andi2020.scoring",
+    simulate="andi2020.datasets",
     solve="methods.running",
-    write_report="report.from_files",
-    write_submission="challenge.answer_files",
+    write_report="andi2020.report.from_files",
+    write_submission="andi2020.answer_files",
 )

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
-from harness.challenge.tasks import subtasks
+from harness.andi2020.simulation.folder import write_simulation
+from harness.andi2020.tasks import subtasks
 from harness.cli import main
-from harness.simulation.folder import write_simulation
 
 ROOT = Path(__file__).parents[1]
 

@@ -13,8 +13,8 @@ import harness
 from andi_elm import InputError
 from andi_elm.atomic import atomic_write
 from andi_elm.tracks import as_tracks
-from harness.challenge import sources
-from harness.challenge.track_files import format_tracks
+from harness.andi2020 import sources
+from harness.andi2020.track_files import format_tracks
 from harness.files import text
 
 ROWS = [

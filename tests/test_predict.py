@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import harness
 from andi_elm import ElmPlus, InputError
 from andi_elm.tracks import as_tracks
-from harness.challenge.track_files import format_tracks
+from harness.andi2020.track_files import format_tracks
 from harness.exports import spots
 from harness.screening.analysis import read_experiment
 

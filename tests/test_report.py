@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import harness
-from harness.report import numbers
+from harness.andi2020.report import numbers
 
 
 def filled(table, *columns):

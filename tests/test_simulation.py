@@ -8,12 +8,12 @@ import harness
 from andi_elm.constants import ATTM, CTRW, FBM, LW, MODELS, SBM
 from andi_elm.paper.features import moment_features
 from andi_elm.tracks import as_tracks
-from harness.challenge.tasks import Subtask
-from harness.pretraining import full_training
-from harness.simulation.organisers import organisers_walks
-from harness.simulation.recipe import ALLOWED, draw_labels, joined_tracks, observe
-from harness.simulation.stream import simulate_batches
-from harness.simulation.walks import native_walks
+from harness.andi2020.pretraining import full_training
+from harness.andi2020.simulation.organisers import organisers_walks
+from harness.andi2020.simulation.recipe import ALLOWED, draw_labels, joined_tracks, observe
+from harness.andi2020.simulation.stream import simulate_batches
+from harness.andi2020.simulation.walks import native_walks
+from harness.andi2020.tasks import Subtask
 
 needs_organisers = pytest.mark.skipif(
     not find_spec("andi"), reason="andi-datasets 0.0.3 is not installed"

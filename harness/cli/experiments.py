@@ -52,8 +52,8 @@ def sweep(
       andi-elm sweep --preset fig2 --out results/fig2
       andi-elm sweep --task 1 --dim 1 --nodes 100 --nodes 300 --runs 5
     """
-    from harness.challenge.scoring import subtask_of
-    from harness.challenge.tasks import METRICS, subtasks
+    from harness.andi2020.scoring import subtask_of
+    from harness.andi2020.tasks import METRICS, subtasks
     from harness.cli.terminal import notice, say, show
     from harness.files.outputs import check_output
     from harness.files.tables import Table
@@ -111,8 +111,8 @@ def report(
       andi-elm report submission.zip data/test --out report.html
       andi-elm report elm.zip mine.zip data/test --out both.html
     """
+    from harness.andi2020.report.from_files import write_report
     from harness.cli.terminal import say
-    from harness.report.from_files import write_report
 
     write_report(submissions, truth, out, data=data, first=first)
     say(f"Report: {out}")

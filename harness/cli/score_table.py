@@ -1,8 +1,8 @@
 """Scores, for the terminal."""
 
-from harness.challenge.published import PAPER
-from harness.challenge.scoring import Score, subtask_of
-from harness.challenge.tasks import TASKS
+from harness.andi2020.published import PAPER
+from harness.andi2020.scoring import Score, subtask_of
+from harness.andi2020.tasks import TASKS
 from harness.files.tables import Table
 
 

@@ -23,7 +23,7 @@ def validate(
     Example:
       andi-elm validate submission.zip --data data/test
     """
-    from harness.challenge import validation
+    from harness.andi2020 import validation
     from harness.cli.terminal import say
 
     problems, counts = validation.validate(submission, data)
@@ -49,8 +49,8 @@ def score(
       andi-elm score submission.zip data/test
       andi-elm score submission.zip data/test --json > baseline.json
     """
-    from harness.challenge import scoring
-    from harness.challenge.answer_files import read_submission, read_truth
+    from harness.andi2020 import scoring
+    from harness.andi2020.answer_files import read_submission, read_truth
     from harness.cli.score_table import score_table
     from harness.cli.terminal import notice, say, show
     from harness.files.documents import format_document
@@ -78,9 +78,9 @@ def compare(
     Example:
       andi-elm compare elm.zip mine.zip --truth data/test
     """
-    from harness.challenge.answer_files import read_submission, read_truth
-    from harness.challenge.scoring import subtask_of
-    from harness.challenge.tasks import METRICS
+    from harness.andi2020.answer_files import read_submission, read_truth
+    from harness.andi2020.scoring import subtask_of
+    from harness.andi2020.tasks import METRICS
     from harness.cli.terminal import show
     from harness.files.tables import Table
     from harness.leaderboard import comparison
@@ -134,7 +134,7 @@ def check(
       andi-elm check submission.zip data/test --baseline baseline.json
       andi-elm check --method elm --task 1
     """
-    from harness.challenge.tasks import subtasks
+    from harness.andi2020.tasks import subtasks
     from harness.cli.terminal import say
     from harness.leaderboard import regression
 

@@ -10,7 +10,7 @@ from andi_elm.errors import InputError
 from harness.cli import options as o
 
 if TYPE_CHECKING:
-    from harness.datasets import Training
+    from harness.andi2020.datasets import Training
     from harness.methods.loading import Entry
     from harness.methods.running import Run
 
@@ -23,8 +23,8 @@ class Generator(StrEnum):
 def choose_method(
     method: str | None, model: Path | None, data: Path | None, n: int | None, seed: int
 ) -> tuple["Entry", "Training"]:
+    from harness.andi2020.datasets import DEFAULT_TRACKS, file_training, simulated_training
     from harness.cli.terminal import notice
-    from harness.datasets import DEFAULT_TRACKS, file_training, simulated_training
     from harness.methods.loading import load_method, load_model
 
     if model and (method or data or n):
@@ -84,13 +84,13 @@ def run(
       andi-elm run --method elm-plus --task 1 --dim 2
     """
     from andi_elm.atomic import write_text
-    from harness.challenge.answer_files import write_submission
-    from harness.challenge.detection_file import write_detection
-    from harness.challenge.sources import files_in
-    from harness.challenge.tasks import subtasks
+    from harness.andi2020.answer_files import write_submission
+    from harness.andi2020.datasets import DEFAULT_TRACKS, FileTestSet, SimulatedTestSet
+    from harness.andi2020.detection_file import write_detection
+    from harness.andi2020.sources import files_in
+    from harness.andi2020.tasks import subtasks
     from harness.cli.score_table import score_table
     from harness.cli.terminal import notice, notices_off, say, show
-    from harness.datasets import DEFAULT_TRACKS, FileTestSet, SimulatedTestSet
     from harness.files.outputs import check_output
     from harness.leaderboard.results import result_of_run
     from harness.methods.running import run_method
@@ -126,7 +126,7 @@ def run(
     if result:
         say(f"Scores: {scores}")
     if result and report:
-        from harness.report.page import Contender, write_page
+        from harness.andi2020.report.page import Contender, write_page
 
         contenders = {entry.name: Contender(done.answers, done.detection)}
         with notices_off():  # scoring has given them
@@ -159,9 +159,9 @@ def simulate(
       andi-elm simulate data/test --n 1000
       andi-elm simulate data/train --n 1000 --seed 1 --task 1 --dim 2
     """
-    from harness.challenge.tasks import subtasks
+    from harness.andi2020.simulation.folder import write_simulation
+    from harness.andi2020.tasks import subtasks
     from harness.cli.terminal import say
-    from harness.simulation.folder import write_simulation
 
     wanted = subtasks(task, dim)
     write_simulation(folder, wanted, n, seed, generator.value)
@@ -202,13 +202,13 @@ def train(
       andi-elm train --nodes-from results/sweep --out model.npz
     """
     import andi_elm
-    from harness.challenge.sources import files_in
-    from harness.challenge.tasks import subtasks
+    from harness.andi2020.datasets import DEFAULT_TRACKS, file_training, simulated_training
+    from harness.andi2020.pretraining import full_training
+    from harness.andi2020.sources import files_in
+    from harness.andi2020.tasks import subtasks
     from harness.cli.terminal import say
-    from harness.datasets import DEFAULT_TRACKS, file_training, simulated_training
     from harness.files.outputs import check_output
     from harness.methods.training import train_solvers
-    from harness.pretraining import full_training
     from harness.sweep.results import read_chosen
 
     if bool(data) + bool(n) + full > 1 or (nodes and nodes_from):
@@ -250,11 +250,11 @@ def submit(
       andi-elm submit data/test --method elm-plus --out submission.zip
       andi-elm submit data/test --model model.npz --out submission.zip
     """
-    from harness.challenge.answer_files import write_submission
-    from harness.challenge.sources import files_in
-    from harness.challenge.tasks import subtasks
+    from harness.andi2020.answer_files import write_submission
+    from harness.andi2020.datasets import FileTestSet
+    from harness.andi2020.sources import files_in
+    from harness.andi2020.tasks import subtasks
     from harness.cli.terminal import say
-    from harness.datasets import FileTestSet
     from harness.files.outputs import check_output
     from harness.methods.running import run_method
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from andi_elm.constants import DIMS, MIN_POINTS
 from andi_elm.errors import InputError
-from harness.challenge.rows import read_rows
-from harness.challenge.sources import Source
+from harness.andi2020.rows import read_rows
+from harness.andi2020.sources import Source
 from harness.exports.columns import AXES, Named, choose_columns, recognised
 from harness.exports.spots import UNLINKED, NumberReader, Spots, as_number, check_size, is_unlinked
 from harness.files.delimited import Row, read_table

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from andi_elm.errors import InputError
-from harness.challenge.answer_files import read_submission, read_truth_beside
-from harness.challenge.scoring import listed, score
+from harness.andi2020.answer_files import read_submission, read_truth_beside
+from harness.andi2020.scoring import listed, score
 from harness.leaderboard.boards import (
     BUILT_IN_FOLDER,
     describe_truth,
@@ -18,7 +18,7 @@ from harness.leaderboard.results import Result, package_versions, result_of_run
 from harness.leaderboard.views import publish
 
 if TYPE_CHECKING:
-    from harness.datasets import Training
+    from harness.andi2020.datasets import Training
     from harness.methods.loading import Entry
     from harness.methods.running import Run
 
@@ -52,7 +52,7 @@ class Addition:
     def add_method(
         self, entry: "Entry", training: "Training", seed: int, name: str
     ) -> tuple["Run", str]:
-        from harness.datasets import FileTestSet, SimulatedTestSet, TestSet
+        from harness.andi2020.datasets import FileTestSet, SimulatedTestSet, TestSet
         from harness.methods.running import run_method
 
         self.board.path_for(name, self.replacing)

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from andi_elm.atomic import write_text
 from andi_elm.errors import InputError
-from harness.challenge.scoring import Score, identity, rows_to_score, subtask_of
-from harness.challenge.tasks import Answers, Subtask, subtasks
+from harness.andi2020.scoring import Score, identity, rows_to_score, subtask_of
+from harness.andi2020.tasks import Answers, Subtask, subtasks
 from harness.files.documents import format_document, read_document
 from harness.files.text import printable, quoted
 from harness.leaderboard.results import Result, read_result, same_test_set

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from andi_elm.errors import InputError
-from harness.challenge.scoring import align, interval, listed, per_track, resampled_means
-from harness.challenge.tasks import TASKS, Answers
+from harness.andi2020.scoring import align, interval, listed, per_track, resampled_means
+from harness.andi2020.tasks import TASKS, Answers
 
 log = logging.getLogger(__name__)
 

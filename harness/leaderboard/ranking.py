@@ -1,6 +1,6 @@
 """Ranks. Ties share the best rank that they span."""
 
-from harness.challenge.tasks import TASKS, Subtask
+from harness.andi2020.tasks import TASKS, Subtask
 from harness.leaderboard.boards import Board
 
 TIE = 1e-10  # closer scores differ only by the order of a sum

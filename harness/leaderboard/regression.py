@@ -6,10 +6,10 @@ from pathlib import Path
 
 from andi_elm.atomic import write_text
 from andi_elm.errors import InputError
-from harness.challenge.answer_files import read_submission, read_truth
-from harness.challenge.scoring import Score, score, subtask_of
-from harness.challenge.sources import files_in
-from harness.challenge.tasks import TASKS, Subtask, subtasks
+from harness.andi2020.answer_files import read_submission, read_truth
+from harness.andi2020.scoring import Score, score, subtask_of
+from harness.andi2020.sources import files_in
+from harness.andi2020.tasks import TASKS, Subtask, subtasks
 from harness.files.documents import format_document, read_document
 from harness.files.outputs import check_output
 from harness.leaderboard.results import checked_scores, same_test_set

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from andi_elm.errors import InputError
-from harness.challenge.scoring import subtask_of
-from harness.challenge.tasks import Subtask
-from harness.datasets import DEFAULT_TRACKS, SimulatedTestSet, simulated_training
+from harness.andi2020.datasets import DEFAULT_TRACKS, SimulatedTestSet, simulated_training
+from harness.andi2020.scoring import subtask_of
+from harness.andi2020.tasks import Subtask
 from harness.leaderboard.boards import BUILT_IN_FOLDER, read_board
 from harness.leaderboard.regression import Change, changes
 from harness.leaderboard.results import result_of_run

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import andi_elm
 from andi_elm.errors import InputError
-from harness.challenge.scoring import Score, score, subtask_of
-from harness.challenge.tasks import TASKS, Answers, Subtask, subtasks
+from harness.andi2020.scoring import Score, score, subtask_of
+from harness.andi2020.tasks import TASKS, Answers, Subtask, subtasks
 from harness.files.documents import format_document, read_document
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from andi_elm.atomic import write_text
-from harness.challenge.scoring import Score, subtask_of
-from harness.challenge.tasks import TASKS, Metric, Subtask
+from harness.andi2020.scoring import Score, subtask_of
+from harness.andi2020.tasks import TASKS, Metric, Subtask
 from harness.files.tables import Table, as_markdown
 from harness.files.text import markdown_text
 from harness.leaderboard.boards import BUILT_IN, BUILT_IN_FOLDER, Board, read_board

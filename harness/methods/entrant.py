@@ -16,8 +16,8 @@ from andi_elm.errors import InputError
 from andi_elm.seeds import random_stream
 from andi_elm.solver import Solver
 from andi_elm.tracks import Tracks
-from harness.challenge.answer_files import value_faults
-from harness.challenge.tasks import TASKS, Subtask
+from harness.andi2020.answer_files import value_faults
+from harness.andi2020.tasks import TASKS, Subtask
 from harness.methods.loading import Entry
 
 log = logging.getLogger(__name__)

@@ -13,7 +13,7 @@ from typing import Any
 import andi_elm
 from andi_elm.errors import InputError
 from andi_elm.model_file import SOLVER_CLASSES, solver_class
-from harness.challenge.tasks import Subtask, subtasks
+from harness.andi2020.tasks import Subtask, subtasks
 from harness.methods.baselines import Constant, TaMsd
 from harness.methods.protocol import Method
 

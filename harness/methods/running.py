@@ -7,9 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from andi_elm.errors import InputError
-from harness.challenge.scoring import listed
-from harness.challenge.tasks import DECIMALS, Answers, Subtask, subtasks
-from harness.datasets import (
+from harness.andi2020.datasets import (
     DEFAULT_TRACKS,
     FileTestSet,
     TestSet,
@@ -17,6 +15,8 @@ from harness.datasets import (
     file_training,
     simulated_training,
 )
+from harness.andi2020.scoring import listed
+from harness.andi2020.tasks import DECIMALS, Answers, Subtask, subtasks
 from harness.methods.entrant import Entrant
 from harness.methods.loading import Entry, load_method
 from harness.methods.protocol import Method

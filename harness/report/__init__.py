@@ -1,1 +1,1 @@
-"""Figures, their numbers, and the pages that hold them."""
+"""What every page shares: its markup, and the look of its figures."""

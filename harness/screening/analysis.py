@@ -13,8 +13,8 @@ from andi_elm.constants import DIMS, MODELS, TASK3_POINTS
 from andi_elm.errors import InputError
 from andi_elm.kernels.threads import slices
 from andi_elm.tracks import Tracks
-from harness.challenge.tasks import DECIMALS, SEGMENTS, Subtask
-from harness.datasets import DEFAULT_TRACKS, simulated_training
+from harness.andi2020.datasets import DEFAULT_TRACKS, simulated_training
+from harness.andi2020.tasks import DECIMALS, SEGMENTS, Subtask
 from harness.exports.columns import Named
 from harness.exports.spots import UNLINKED, Spots
 from harness.exports.tables import frame_spots, read_table_spots

@@ -10,8 +10,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from andi_elm.constants import MODELS
-from harness.report import drawing, markup, style
-from harness.report.numbers import ALPHA_EDGES
+from harness.andi2020.report import drawing
+from harness.andi2020.report.numbers import ALPHA_EDGES
+from harness.report import markup, style
 from harness.screening.analysis import Experiment, count_table
 
 MOST_TRACKS_DRAWN, MOST_FILES_DRAWN = 1000, 12

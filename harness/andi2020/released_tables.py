@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from andi_elm.errors import InputError
-from harness.challenge import published
-from harness.challenge.scoring import Score, identity, score, score_values, subtask_of
-from harness.challenge.tasks import Subtask, subtasks
+from harness.andi2020 import published
+from harness.andi2020.scoring import Score, identity, score, score_values, subtask_of
+from harness.andi2020.tasks import Subtask, subtasks
 from harness.files.delimited import read_frame
 from harness.leaderboard.boards import Board, new_board, read_board
 from harness.leaderboard.results import Result, package_versions

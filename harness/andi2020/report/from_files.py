@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from andi_elm.errors import InputError
-from harness.challenge.answer_files import read_submission, read_truth
-from harness.challenge.detection_file import read_detection
-from harness.challenge.label_files import Labels, read_labels
-from harness.challenge.scoring import rows_to_score
-from harness.challenge.sources import files_in, find_beside
-from harness.challenge.tasks import Answers, Subtask
-from harness.challenge.track_files import find_tracks, read_task
+from harness.andi2020.answer_files import read_submission, read_truth
+from harness.andi2020.detection_file import read_detection
+from harness.andi2020.label_files import Labels, read_labels
+from harness.andi2020.report.page import Contender, write_page
+from harness.andi2020.scoring import rows_to_score
+from harness.andi2020.sources import files_in, find_beside
+from harness.andi2020.tasks import Answers, Subtask
+from harness.andi2020.track_files import find_tracks, read_task
 from harness.files.outputs import check_output
 from harness.files.text import printable
-from harness.report.page import Contender, write_page
 
 log = logging.getLogger(__name__)
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from andi_elm.errors import InputError
 from andi_elm.tracks import Tracks
-from harness.challenge.answer_files import read_answers
-from harness.challenge.label_files import Labels, read_labels, truth_of
-from harness.challenge.rows import refuse
-from harness.challenge.sources import find_beside
-from harness.challenge.tasks import Answers, Subtask, subtasks
-from harness.challenge.track_files import Batches, find_tracks, read_task
+from harness.andi2020.answer_files import read_answers
+from harness.andi2020.label_files import Labels, read_labels, truth_of
+from harness.andi2020.rows import refuse
+from harness.andi2020.simulation.stream import join_batches, join_labels, simulate_batches
+from harness.andi2020.sources import find_beside
+from harness.andi2020.tasks import Answers, Subtask, subtasks
+from harness.andi2020.track_files import Batches, find_tracks, read_task
 from harness.progress import stage
-from harness.simulation.stream import join_batches, join_labels, simulate_batches
 
 DEFAULT_TRACKS = 10_000
 Examples = Iterator[tuple[Subtask, Tracks, np.ndarray]]

@@ -1,6 +1,6 @@
 """Published scores that cannot be recomputed here, as (1D, 2D, 3D)."""
 
-from harness.challenge.scoring import Score
+from harness.andi2020.scoring import Score
 
 Figures = dict[tuple[int, str], tuple[float, float, float]]
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from andi_elm.constants import FULL_POINTS, MIN_POINTS, NOISE_LEVELS
 from andi_elm.seeds import random_stream
-from harness.challenge.label_files import truth_of
-from harness.challenge.tasks import Subtask
-from harness.datasets import Examples, Training
+from harness.andi2020.datasets import Examples, Training
+from harness.andi2020.label_files import truth_of
+from harness.andi2020.simulation.stream import simulate_batches
+from harness.andi2020.tasks import Subtask
 from harness.progress import stage
-from harness.simulation.stream import simulate_batches
 
 # In 1D, 2D and 3D. More go where a track is cheap, and says least.
 TRACKS = {

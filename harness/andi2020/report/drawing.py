@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from andi_elm.constants import MODELS
-from harness.report import numbers, style
+from harness.andi2020.report import numbers
+from harness.report import style
 
 WIDTH = 3.7  # inches
 GROUP_COLOURS = {

@@ -4,11 +4,11 @@ from collections import Counter
 from pathlib import Path
 
 from andi_elm.errors import InputError
-from harness.challenge.answer_files import read_answers, read_truth
-from harness.challenge.scoring import doubts
-from harness.challenge.sources import find
-from harness.challenge.tasks import Subtask
-from harness.challenge.track_files import read_tracks
+from harness.andi2020.answer_files import read_answers, read_truth
+from harness.andi2020.scoring import doubts
+from harness.andi2020.sources import find
+from harness.andi2020.tasks import Subtask
+from harness.andi2020.track_files import read_tracks
 
 MOST_PROBLEMS = 1000  # in one file
 

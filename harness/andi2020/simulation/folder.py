@@ -5,13 +5,13 @@ from pathlib import Path
 
 from andi_elm.atomic import atomic_write
 from andi_elm.errors import InputError
-from harness.challenge.answer_files import format_answers, read_truth
-from harness.challenge.label_files import format_labels, read_labels, truth_of
-from harness.challenge.tasks import Subtask
-from harness.challenge.track_files import format_tracks
+from harness.andi2020.answer_files import format_answers, read_truth
+from harness.andi2020.label_files import format_labels, read_labels, truth_of
+from harness.andi2020.simulation.stream import simulate_batches
+from harness.andi2020.tasks import Subtask
+from harness.andi2020.track_files import format_tracks
 from harness.files.outputs import check_output
 from harness.progress import stage
-from harness.simulation.stream import simulate_batches
 
 NAMES = ("task{}.txt", "ref{}.txt", "labels{}.csv")
 

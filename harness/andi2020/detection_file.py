@@ -6,7 +6,7 @@ import numpy as np
 
 from andi_elm.atomic import write_text
 from andi_elm.errors import InputError
-from harness.challenge.tasks import Answers, Subtask
+from harness.andi2020.tasks import Answers, Subtask
 from harness.files.documents import format_document, read_document
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from andi_elm.atomic import atomic_write
 from andi_elm.constants import DIMS, MIN_POINTS, MODELS
 from andi_elm.errors import InputError
-from harness.challenge.rows import Report, Rows, read_rows, refuse
-from harness.challenge.sources import Source, find, find_beside
-from harness.challenge.tasks import DECIMALS, TASKS, Answers, Subtask, subtasks
+from harness.andi2020.rows import Report, Rows, read_rows, refuse
+from harness.andi2020.sources import Source, find, find_beside
+from harness.andi2020.tasks import DECIMALS, TASKS, Answers, Subtask, subtasks
 
 MOST_ROWS = 5_000_000  # in one file
 LARGEST_VALUE = 1e15  # so that no metric overflows

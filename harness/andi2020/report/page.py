@@ -10,16 +10,17 @@ import pandas as pd
 
 from andi_elm.atomic import write_text
 from andi_elm.errors import InputError
-from harness.challenge.label_files import Labels
-from harness.challenge.scoring import Score, align, score_subtask
-from harness.challenge.tasks import TASKS, Answers, Subtask
+from harness.andi2020.label_files import Labels
+from harness.andi2020.report import drawing
+from harness.andi2020.report.panels import NEEDS, PANELS, Case, Panel
+from harness.andi2020.scoring import Score, align, score_subtask
+from harness.andi2020.tasks import TASKS, Answers, Subtask
 from harness.files.tables import Table, as_csv
 from harness.files.text import printable, spreadsheet_text
 from harness.leaderboard.boards import BUILT_IN_FOLDER, read_board
 from harness.leaderboard.views import NOT_ENTERED, entry_scores, with_interval
 from harness.progress import stage
-from harness.report import drawing, markup, style
-from harness.report.panels import NEEDS, PANELS, Case, Panel
+from harness.report import markup, style
 
 Cases = dict[Subtask, dict[str, Case]]  # by the submission's name
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from andi_elm.errors import InputError
-from harness.challenge.rows import read_rows
-from harness.challenge.sources import Source, find_beside
-from harness.challenge.tasks import TASKS, Answers, Subtask
+from harness.andi2020.rows import read_rows
+from harness.andi2020.sources import Source, find_beside
+from harness.andi2020.tasks import TASKS, Answers, Subtask
 
 log = logging.getLogger(__name__)
 

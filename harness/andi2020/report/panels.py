@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from harness.report import drawing, numbers
+from harness.andi2020.report import drawing, numbers
 
 # One submission in one subtask: "given" and "true" answers, and whatever labels are known.
 Case = dict[str, np.ndarray]

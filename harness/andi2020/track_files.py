@@ -10,9 +10,9 @@ from andi_elm.constants import DIMS, MIN_POINTS, MOST_POINTS, TASK3_POINTS
 from andi_elm.errors import InputError
 from andi_elm.kernels.threads import slices, threaded_map
 from andi_elm.tracks import Tracks
-from harness.challenge.rows import Report, Rows, read_rows, refuse
-from harness.challenge.sources import Source, find
-from harness.challenge.tasks import TASKS, Subtask
+from harness.andi2020.rows import Report, Rows, read_rows, refuse
+from harness.andi2020.sources import Source, find
+from harness.andi2020.tasks import TASKS, Subtask
 from harness.progress import stage
 
 Batches = Iterator[tuple[Subtask, Tracks]]

@@ -9,10 +9,10 @@ from andi_elm.errors import InputError
 from andi_elm.kernels.threads import slices, threaded_map
 from andi_elm.seeds import random_stream
 from andi_elm.tracks import Tracks
-from harness.challenge.label_files import Labels
-from harness.simulation.organisers import organisers_walks
-from harness.simulation.recipe import Walks, draw_tracks
-from harness.simulation.walks import native_walks
+from harness.andi2020.label_files import Labels
+from harness.andi2020.simulation.organisers import organisers_walks
+from harness.andi2020.simulation.recipe import Walks, draw_tracks
+from harness.andi2020.simulation.walks import native_walks
 
 # Each block has its own random stream, so neither the number of threads nor the number of tracks
 # asked for changes a track. Changing a block's size would change every seed's data.

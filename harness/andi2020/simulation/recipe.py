@@ -16,7 +16,7 @@ from andi_elm.constants import (
     TASK3_POINTS,
 )
 from andi_elm.tracks import Tracks
-from harness.challenge.label_files import Labels
+from harness.andi2020.label_files import Labels
 
 Walks = Callable[[np.ndarray, np.ndarray, int, np.random.Generator], np.ndarray]
 

@@ -11,8 +11,8 @@ import numpy as np
 from andi_elm.constants import TASK3_POINTS
 from andi_elm.errors import InputError
 from andi_elm.seeds import random_stream
-from harness.challenge.answer_files import as_table
-from harness.challenge.tasks import DECIMALS, TASKS, Answers, Subtask
+from harness.andi2020.answer_files import as_table
+from harness.andi2020.tasks import DECIMALS, TASKS, Answers, Subtask
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,1 @@
+"""The report on 2020 submissions: numbers apart from drawing."""

@@ -1,1 +1,0 @@
-"""The 2020 challenge: its tasks, file formats and scoring."""
