@@ -7,7 +7,7 @@ import pytest
 import harness
 from harness.methods.baselines import TaMsd
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[3]
 MINE = """
 import random, sys
 import numpy as np

@@ -13,7 +13,7 @@ import pytest
 import andi_elm
 import harness
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[3]
 COMMANDS = [
     "run",
     "simulate",
