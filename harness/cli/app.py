@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import andi_elm
-from harness.cli import boards, experiments, scores, solving
+from harness.cli import boards, experiments, predict, scores, solving
 
 # Plain help starts in half the time of Rich's, and keeps the examples as they are typed.
 SETTINGS = {"no_args_is_help": True, "rich_markup_mode": None, "add_completion": False}
@@ -58,7 +58,7 @@ for command in (
     scores.check,
     experiments.sweep,
     experiments.report,
-    experiments.predict,
+    predict.predict,
 ):
     app.command()(command)
 for subcommand in (boards.show, boards.add, boards.refresh):
