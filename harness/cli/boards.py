@@ -125,9 +125,9 @@ def import_(
     Example:
       andi-elm leaderboard import andi_datasets/source_nbs/interactive_app/csv my-2020
     """
-    from harness.andi2020.released_tables import import_tables
     from harness.cli.terminal import say
     from harness.leaderboard.boards import locate
+    from harness.leaderboard.released_tables import import_tables
     from harness.leaderboard.views import publish
 
     imported = import_tables(tables, locate(board), replace)

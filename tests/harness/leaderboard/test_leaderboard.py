@@ -9,11 +9,11 @@ import pytest
 import harness
 from andi_elm.paper import solver as elm
 from harness.andi2020.answer_files import format_answers
-from harness.andi2020.released_tables import read_predictions
 from harness.andi2020.tasks import Subtask
 from harness.leaderboard import replica
 from harness.leaderboard.boards import BUILT_IN, BUILT_IN_FOLDER, Board, read_board
 from harness.leaderboard.ranking import overall, subtask_ranks
+from harness.leaderboard.released_tables import read_predictions
 from harness.leaderboard.results import Result
 from harness.leaderboard.views import pages
 
