@@ -6,22 +6,52 @@ from typing import Any
 import numpy as np
 
 from andi_elm.errors import InputError
+from harness.exports.units import MICROMETRES, PIXEL
 from harness.files.text import quoted
 
 MOST_SPOTS = 30_000_000  # in one file
 UNLINKED = -1
 MISSING = {"", "nan", "-nan", "none", "null", "na", "n/a", "#n/a", "<na>", "ø", "\ufffd"}
+SPLITS = "it splits or merges"
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """What a file says of its own units."""
+
+    length_unit: str = ""
+    pixel_size: float | None = None  # in µm
+    time_unit: float | None = None  # seconds in one unit of the times
+    frame_time: float | None = None  # in seconds
+
+    @property
+    def micrometres(self) -> float | None:
+        """In one unit of the positions."""
+        return self.pixel_size if self.length_unit == PIXEL else MICROMETRES.get(self.length_unit)
 
 
 @dataclass(frozen=True)
 class Spots:
+    """It has frames, or times, or both."""
+
     ids: list[Any]  # of the tracks, as they were written
     track: np.ndarray  # an index into `ids`, or UNLINKED
-    clock: np.ndarray  # frame numbers or times
-    counts_frames: bool
     positions: np.ndarray  # (spots, axes); NaN where unknown
     columns: dict[str, str]  # what served as the track, the frame, x…
+    frames: np.ndarray | None = None
+    times: np.ndarray | None = None
+    calibration: Calibration = Calibration()
+    movies: list[str] | None = None  # each track's, where there are several
+    groups: list[str] | None = None  # each track's
     excluded: dict[int, str] = field(default_factory=dict)  # tracks that the file itself rules out
+    notices: list[str] = field(default_factory=list)
+
+    @property
+    def clock(self) -> np.ndarray:
+        """What puts a track's spots in order."""
+        clock = self.times if self.frames is None else self.frames
+        assert clock is not None
+        return clock
 
 
 def is_unlinked(track_id: str) -> bool:

@@ -81,9 +81,9 @@ def _as_spots(ids: list, track: np.ndarray, values: np.ndarray, columns: dict[st
     is_linked = np.array([not is_unlinked(str(name)) for name in ids], bool)
     renumbered = np.where(is_linked, is_linked.cumsum() - 1, UNLINKED)
     linked = [name for name, keep in zip(ids, is_linked) if keep]
-    return Spots(
-        linked, renumbered[track], values[:, 0], "frame" in columns, values[:, 1:], columns
-    )
+    if "frame" in columns:
+        return Spots(linked, renumbered[track], values[:, 1:], columns, frames=values[:, 0])
+    return Spots(linked, renumbered[track], values[:, 1:], columns, times=values[:, 0])
 
 
 def _without_extra_headers(rows: Iterator[Row], numeric: list[int]) -> Iterator[Row]:
@@ -117,4 +117,4 @@ def _challenge_spots(path: Path) -> Spots:
     frames = np.concatenate([np.arange(float(length)) for length in lengths])
     track = np.repeat(np.arange(len(tracks)), lengths)
     ids = [str(number + 1) for number in range(len(tracks))]
-    return Spots(ids, track, frames, True, np.vstack(tracks), {"track": "the challenge's rows"})
+    return Spots(ids, track, np.vstack(tracks), {"track": "the challenge's rows"}, frames)

@@ -8,12 +8,11 @@ from xml.parsers import expat
 import numpy as np
 
 from andi_elm.errors import InputError
-from harness.exports.spots import UNLINKED, Spots, as_number, check_size
+from harness.exports.spots import SPLITS, UNLINKED, Spots, as_number, check_size
 from harness.files.text import decode, quoted, wide_encoding
 
 MODEL_NAMES = ("FRAME", "POSITION_X", "POSITION_Y", "POSITION_Z")
 SIMPLE_NAMES = ("t", "x", "y", "z")
-SPLITS = "it splits or merges"
 DEEPEST = 100
 
 
@@ -108,7 +107,7 @@ def read_xml_spots(path: Path) -> Spots:
     track_name = "TRACK_ID" if reader.names == MODEL_NAMES else "particle"
     columns = dict(zip(("track", "frame", "x", "y", "z"), (track_name, *reader.names)))
     track = np.array(reader.track)
-    return Spots(reader.ids, track, values[:, 0], True, values[:, 1:], columns, reader.excluded)
+    return Spots(reader.ids, track, values[:, 1:], columns, values[:, 0], excluded=reader.excluded)
 
 
 def is_xml(head: bytes) -> bool:

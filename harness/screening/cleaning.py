@@ -1,124 +1,141 @@
-"""From spots in any order to tracks with one point in every frame."""
+"""From spots in any order to tracks, each with its true points on its movie's clock."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from andi_elm.constants import FULL_POINTS, MIN_POINTS
 from andi_elm.errors import InputError
-from harness.exports.spots import UNLINKED, Spots
-from harness.exports.trackmate_xml import SPLITS
+from harness.exports.spots import SPLITS, UNLINKED, Spots
+from harness.screening.clocks import find_timing
+from harness.screening.filling import fill_gaps as fill_gaps
+from harness.screening.points import Points, Remarks
+from harness.screening.positions import filled_axes, lost_points, true_axes
+from harness.screening.prepared import Prepared as Prepared
+from harness.screening.prepared import PreparedTracks
 
-LONGEST_GAP = 4  # missing frames in a row that are filled in; a longer gap cuts the track
-MOST_FILLED = 1 / 3  # of a track's frames
-MOST_JITTER = 0.35  # of the interval between frames, in a time column
 LARGEST_VALUE = 1e300
+_DIGITS = re.compile(r"[0-9]+")
 
 
-@dataclass(slots=True)
-class Prepared:
-    id: Any
-    points: int  # with a known position and time
-    dim: int
-    track: np.ndarray | None  # what is analysed
-    note: str  # why nothing is, or what was done to it
-    outline: np.ndarray | None = None  # the same points on all the axes, for drawing
+@dataclass(frozen=True)
+class Cleaned:
+    tracks: PreparedTracks
+    copies: int  # rows that repeated another
+    notices: list[str]
 
 
-def prepare(spots: Spots, dim: int | None = None) -> Iterator[Prepared]:
-    """Every track, in the order of the ids. Without `dim`, each has the axes that move."""
-    linked = spots.track != UNLINKED
-    positions = np.where(np.abs(spots.positions) < LARGEST_VALUE, spots.positions, np.nan)
-    has_values = ~np.isnan(positions[linked]).all(axis=0) | (np.arange(positions.shape[1]) == 0)
-    positions = positions[:, has_values]
-    if dim is not None and not 1 <= dim <= positions.shape[1]:
-        raise InputError(
-            f"{dim}D was asked for, but there are {positions.shape[1]} position columns"
-        )
-    positions = positions[:, :dim]
-    known = linked & (np.abs(spots.clock) < LARGEST_VALUE) & ~np.isnan(positions).any(axis=1)
-    order = np.flatnonzero(known)[np.lexsort((spots.clock[known], spots.track[known]))]
-    track, clock, positions = spots.track[order], spots.clock[order], positions[order]
-    within = np.diff(track) == 0
-    jumps = np.diff(clock) / frame_interval(np.diff(clock)[within], spots.counts_frames)
-    moves = (np.diff(positions, axis=0) != 0) & within[:, None]
-    usual_dim = dim or max(1, int(moves.any(axis=0).sum()))
-    edges = np.searchsorted(track, np.arange(len(spots.ids) + 1)).tolist()
-    has_twins = set(track[1:][within & (jumps == 0)].tolist())
-
-    for index in sorted(range(len(spots.ids)), key=lambda index: _natural(str(spots.ids[index]))):
-        first, stop = edges[index], edges[index + 1]
-        result, note = None, spots.excluded.get(index, "")
-        if not note and index in has_twins:
-            note = f"{SPLITS}: two positions in one frame"
-        elif not note and stop - first < MIN_POINTS:
-            note = f"too short: under {MIN_POINTS} points"
-        elif not note:
-            result, note = _regular(
-                positions[first:stop], jumps[first : stop - 1], clock[first:stop]
-            )
-        if (outline := result) is not None:
-            moving = (outline != outline[0]).any(axis=0)
-            if not moving.any():
-                result, note = None, "it never moves"
-            elif not dim and not moving.all():
-                result = outline[:, moving]
-        own_dim = usual_dim if result is None else result.shape[1]
-        yield Prepared(spots.ids[index], stop - first, own_dim, result, note, outline)
+def prepare(spots: Spots, dim: int | None = None) -> PreparedTracks:
+    return clean(spots, dim).tracks
 
 
-def frame_interval(differences: np.ndarray, counts_frames: bool) -> float:
-    """The clock's advance in one frame, from its advances within tracks."""
-    steps = differences[differences > 0]
-    if not len(steps):
-        return 1.0
-    if counts_frames and (steps == steps.round()).all() and steps.max() < 2**53:
-        return float(np.gcd.reduce(steps.astype(np.int64)))
-    # Times are rounded or jittery, and some frames are skipped: average the steps near the least.
-    low = np.quantile(steps, 0.05, method="lower")
-    return float(steps[(steps > 0.6 * low) & (steps < 1.6 * low)].mean())
+def clean(spots: Spots, dim: int | None, keep_frames: bool = False) -> Cleaned:
+    """Without `dim`, a track has the axes that hold true positions."""
+    movies = spots.movies or [""] * len(spots.ids)
+    order = _track_order(spots)
+    names = list(dict.fromkeys(movies[index] for index in order))
+    number_of = {name: number for number, name in enumerate(names)}
+    points = _in_order(spots, order, np.array([number_of[movies[i]] for i in order], int), dim)
+
+    remarks = Remarks(len(order))
+    for reason in set(spots.excluded.values()):
+        remarks.rule_out(np.array([spots.excluded.get(i) == reason for i in order]), reason)
+    points = _with_positions(points, dim, remarks)
+    is_copy = points.follows & (points.steps(points.clock) == 0)
+    is_copy &= (points.steps(np.nan_to_num(points.positions)) == 0).all(axis=1)
+    remarks.note(points.by_track(is_copy) > 0, "a copy of a row was dropped")
+    points = points.select(~is_copy)
+    _rule_out_twins(points, spots, remarks)
+
+    timing = find_timing(points, spots.frames is not None, spots.calibration, keep_frames, remarks)
+    axes = np.ones((len(order), dim), bool) if dim else true_axes(points, remarks)
+    tracks = PreparedTracks(
+        ids=[spots.ids[index] for index in order],
+        movies=[movies[index] for index in order],
+        groups=[spots.groups[index] for index in order] if spots.groups else [""] * len(order),
+        notes=remarks.notes,
+        usable=remarks.usable,
+        axes=axes,
+        edges=points.edges,
+        positions=points.positions,
+        frames=timing.frames,
+        clock=points.clock,
+        stride=timing.stride,
+        seconds=dict(zip(names, timing.seconds)),
+        keeps_still_axes=dim is not None,
+    )
+    return Cleaned(tracks, int(is_copy.sum()), remarks.notices)
 
 
-def fill_gaps(frames: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Missing points lie evenly between their neighbours; docs/predict.md has the measurement."""
-    every = np.arange(frames[0], frames[-1] + 1)
-    return np.column_stack([np.interp(every, frames, axis) for axis in points.T])
+def _track_order(spots: Spots) -> list[int]:
+    """By movie, and then by id."""
+    keys = [_natural(str(name)) for name in spots.ids]
+    order = sorted(range(len(keys)), key=keys.__getitem__)
+    if movies := spots.movies:
+        key_of_movie = {name: _natural(name) for name in set(movies)}
+        order.sort(key=lambda index: key_of_movie[movies[index]])
+    return order
 
 
-def _regular(
-    points: np.ndarray, jumps: np.ndarray, clock: np.ndarray
-) -> tuple[np.ndarray | None, str]:
-    notes = []
-    if (jumps != 1).any():
-        spans = np.minimum(jumps, LONGEST_GAP + 2).round()
-        is_cut = spans > LONGEST_GAP + 1
-        if (spans == 0).any() or (np.abs(jumps - spans) > MOST_JITTER)[~is_cut].any():
-            return None, "uneven times: they are not whole frames apart"
-        edges = np.concatenate([[0], np.flatnonzero(is_cut) + 1, [len(points)]])
-        first, stop = edges[np.diff(edges).argmax() :][:2]
-        if stop - first < MIN_POINTS:
-            return (
-                None,
-                f"long gaps: no {MIN_POINTS} points lie between gaps of over {LONGEST_GAP} frames",
-            )
-        if is_cut.any():
-            notes.append(
-                f"cut at long gaps; used from {clock[first]:.10g} to {clock[stop - 1]:.10g}"
-            )
-        frames = np.append(0, spans[first : stop - 1].cumsum())
-        points = fill_gaps(frames, points[first:stop])
-        if (filled := len(points) - len(frames)) > MOST_FILLED * len(points):
-            return None, "too many gaps: over a third of its frames are missing"
-        if filled:
-            notes.append(f"{filled} missing frame{'s' * (filled > 1)} interpolated")
-    if len(points) > FULL_POINTS:
-        notes.append(f"the first {FULL_POINTS:,} points were used")
-    return points[:FULL_POINTS], "; ".join(notes)
-
-
-def _natural(name: str) -> tuple[str, str]:
+def _natural(name: str) -> str:
     """So that 2 comes before 10."""
-    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), name), name
+    padded = name.zfill(20) if name.isdigit() else _DIGITS.sub(lambda n: n[0].zfill(20), name)
+    return f"{padded}\0{name}"
+
+
+def _in_order(
+    spots: Spots, order: list[int], movie_of_track: np.ndarray, dim: int | None
+) -> Points:
+    """The spots that have a track and a time."""
+    rows = np.flatnonzero((spots.track != UNLINKED) & (np.abs(spots.clock) < LARGEST_VALUE))
+    track = np.argsort(order)[spots.track[rows]]
+    by_time = np.lexsort((spots.clock[rows], track))
+    rows, track = rows[by_time], track[by_time]
+
+    positions = spots.positions[rows]
+    positions[~(np.abs(positions) < LARGEST_VALUE)] = np.nan
+    is_filled = ~np.isnan(positions).all(axis=0)
+    is_filled[0] = True
+    if dim is not None and not 1 <= dim <= is_filled.sum():
+        raise InputError(f"{dim}D was asked for, but there are {is_filled.sum()} position columns")
+    positions = positions[:, np.flatnonzero(is_filled)[:dim]]
+    times = None if spots.frames is None or spots.times is None else spots.times[rows]
+    return Points(track, spots.clock[rows], positions, times, movie_of_track)
+
+
+def _with_positions(points: Points, dim: int | None, remarks: Remarks) -> Points:
+    """Without the points that lack a position. A track with no z at all is a 2D track."""
+    axes = filled_axes(points)
+    if dim:
+        remarks.rule_out(
+            ~axes.all(axis=1) & (np.diff(points.edges) > 0), f"it has fewer than {dim} axes"
+        )
+    points = points.select(~(np.isnan(points.positions) & axes[points.track]).any(axis=1))
+    is_lost = lost_points(points)
+    remarks.note(
+        points.by_track(is_lost) > 0,
+        "points saved as 0,0 or a like mark were taken as missing frames",
+    )
+    points = points.select(~is_lost)
+    remarks.rule_out(np.diff(points.edges) == 0, "none of its spots has a position and a time")
+    return points
+
+
+def _rule_out_twins(points: Points, spots: Spots, remarks: Remarks) -> None:
+    """Tracks with two positions at one time, each for its likeliest cause."""
+    twins = points.by_track(points.follows & (points.steps(points.clock) == 0))
+    steps = points.by_track(points.follows)
+    role = "time" if spots.frames is None else "frame"
+    never_advances = (twins > 1) & (twins == steps)
+    remarks.rule_out(never_advances, f"the {role} never changes")
+    if never_advances.any() and twins.sum() == steps.sum():
+        raise InputError(
+            f"the {role} never changes within a track. Were z and time swapped in the image? "
+            "If another column counts the frames, choose it with --frame-column"
+        )
+    remarks.rule_out(twins > 0, f"{SPLITS}: two positions in one frame")
+    if twins.sum() > steps.sum() / 3:
+        remarks.notices.append(
+            f"{int(twins.sum()):,} spots share their track and {role} with another. If the file "
+            "pools movies, give --track-column for the movie's column and again for the track's"
+        )

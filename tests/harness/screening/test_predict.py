@@ -123,42 +123,6 @@ def test_a_dataframe_goes_in_whatever_its_index():
     assert harness.predict(frame, dim=1)["dim"].tolist() == [1] * 4
 
 
-def prepared(frames, x=None):
-    x = np.sin(np.array(frames, float)) if x is None else x
-    return read_experiment(pd.DataFrame({"track": 1, "frame": frames, "x": x}), {}, None).tracks[0]
-
-
-def test_a_skipped_frame_or_a_nan_is_not_an_ordinary_step():
-    line = np.arange(20.0)
-    for found in (
-        prepared(np.delete(line, [4, 5]), np.delete(line, [4, 5])),
-        prepared(line, np.where(line // 2 == 2, np.nan, line)),
-    ):
-        assert (found.track[:, 0].tolist(), found.points, found.note) == (
-            line.tolist(),
-            18,
-            "2 missing frames interpolated",
-        )
-
-
-@pytest.mark.parametrize(
-    ("frames", "points", "note"),
-    [
-        ([*range(12), *range(30, 45)], 15, "used from 30 to 44"),
-        ([*range(9), *range(30, 39)], None, "long gaps"),
-        ([0, 1, *range(3, 40, 3)], None, "too many gaps"),
-        ([*range(15), 7], None, "splits"),
-        ([*range(30), 30.5], None, "uneven"),
-        (range(9), None, "too short"),
-        (range(1500), 1000, "1,000"),
-    ],
-)
-def test_the_rules_for_real_tracks(frames, points, note):
-    found = prepared(list(frames))
-    assert note in found.note
-    assert (None if found.track is None else len(found.track)) == points
-
-
 def test_dropping_five_percent_of_frames_costs_little():
     tracks, alphas = harness.simulate(1, 2, 400, seed=4)
     frame = pd.concat(

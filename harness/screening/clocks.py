@@ -1,0 +1,166 @@
+"""Whole frames on each movie's clock, from frame numbers, times, or both."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from andi_elm.constants import MIN_POINTS
+from harness.exports.spots import Calibration
+from harness.screening.filling import LONGEST_GAP
+from harness.screening.points import Points, Remarks
+
+MOST_JITTER = 0.35  # of the interval between frames
+MOST_VARIATION = 1.1  # the longer frames over the shorter, at a rate that counts as steady
+MOST_UNEVEN = 0.1  # of a movie's steps; past it, a short track is even only by luck
+LONGEST_SPAN = 10**9  # frames in one step, so that sums of them stay exact
+
+
+@dataclass(frozen=True)
+class Timing:
+    frames: np.ndarray  # of each point
+    stride: int  # the file's frames in one of these
+    seconds: list[float | None]  # in one frame, for each movie
+
+
+@dataclass(frozen=True)
+class _MovieClock:
+    frames: np.ndarray
+    interval: float | None = None  # between frames, in the unit of the times
+    is_uneven: np.ndarray | bool = False  # the step that ends at each point
+    rate_varies: bool = False
+    overrules_frames: bool = False
+
+
+def find_timing(
+    points: Points,
+    counts_frames: bool,
+    calibration: Calibration,
+    keep_frames: bool,
+    remarks: Remarks,
+) -> Timing:
+    """`keep_frames` forbids using the times where they disagree with the frames."""
+    stride = _stride(points) if counts_frames else None
+    frames, is_uneven = np.zeros(len(points), np.int64), np.zeros(len(points), bool)
+    movie_count = points.movie_of_track.max(initial=-1) + 1
+    varies, overruled = np.zeros((2, movie_count), bool)
+    intervals: list[float | None] = [None] * movie_count
+    edges = np.searchsorted(points.movie_of_track[points.track], np.arange(movie_count + 1))
+    for movie in np.flatnonzero(np.diff(edges)):
+        rows = slice(edges[movie], edges[movie + 1])
+        part = points.select(rows)
+        clock = _from_frames(part, stride, keep_frames) if stride else _from_times(part, part.clock)
+        frames[rows], is_uneven[rows] = clock.frames, clock.is_uneven
+        varies[movie], overruled[movie] = clock.rate_varies, clock.overrules_frames
+        if stride or not counts_frames:  # fractional frames say nothing of time
+            intervals[movie] = clock.interval
+
+    uneven, steps = points.by_track(is_uneven), points.by_track(points.follows)
+    movie_is_uneven = points.by_movie(uneven) > MOST_UNEVEN * points.by_movie(steps)
+    is_short = (steps > 0) & (steps + 1 < MIN_POINTS)
+    remarks.rule_out(
+        (uneven > 0) | (movie_is_uneven & is_short), "uneven times: they are not whole frames apart"
+    )
+    remarks.note(
+        overruled[points.movie_of_track],
+        "the times were used, since they disagree with the frames",
+        "--frame-column keeps the frames",
+    )
+    remarks.note(
+        varies[points.movie_of_track],
+        "the times show that the frame rate varies, but the frames were taken as evenly spaced",
+    )
+    stride = 1 if overruled.any() else stride or 1
+    return Timing(frames, stride, _seconds(intervals, stride, calibration, remarks))
+
+
+def frame_interval(steps: np.ndarray) -> float:
+    """From times' advances, which are rounded or jittery and skip frames: those near the least."""
+    low = np.quantile(steps, 0.05, method="lower")
+    return float(steps[(steps > 0.6 * low) & (steps <= 1.6 * low)].mean())
+
+
+def _stride(points: Points) -> int | None:
+    """What all steps between frame numbers are multiples of; None unless they are whole."""
+    steps = points.steps(points.clock)
+    if (steps != steps.round()).any() or np.abs(points.clock).max(initial=0) >= 2**53:
+        return None
+    return max(1, int(np.gcd.reduce(steps.astype(np.int64))))
+
+
+def _from_frames(points: Points, stride: int, keep_frames: bool) -> _MovieClock:
+    frames = (points.clock // stride).astype(np.int64)
+    if points.times is None or not np.isfinite(points.times).all():
+        return _MovieClock(frames)
+    spans, steps = points.steps(frames), points.steps(points.times)
+    advances = steps[spans > 0]
+    if not (advances > 0).any() or (advances < 0).any():  # so they are not these points' times
+        return _MovieClock(frames)
+    interval = float(advances.sum() / spans.sum())
+    # Times that are rounded to more than a frame stand still, and can show no change of rate.
+    if (advances == 0).any() or not _rate_varies(points, points.times, frames):
+        return _MovieClock(frames, interval)
+    timed = _from_times(points, points.times)
+    if keep_frames or np.any(timed.is_uneven) or (points.steps(timed.frames) == spans).all():
+        return _MovieClock(frames, interval, rate_varies=True)
+    return replace(timed, overrules_frames=True)
+
+
+def _from_times(points: Points, times: np.ndarray) -> _MovieClock:
+    steps = points.steps(times)
+    is_step = steps > 0
+    if not is_step.any():
+        return _MovieClock(np.zeros(len(points), np.int64))
+    interval = frame_interval(steps[is_step])
+    spans = _spans(steps, interval)
+    is_off = (spans == 0) | (np.abs(steps / interval - spans) > MOST_JITTER)
+    is_uneven = is_step & is_off & (spans <= LONGEST_GAP + 1)  # a long gap's length matters little
+
+    # Counting along all of the movie's times keeps its tracks in step, whatever the jitter.
+    ticks, tick_of_point = np.unique(times, return_inverse=True)
+    frames = np.cumsum(_spans(np.diff(ticks, prepend=ticks[0]), interval))[tick_of_point]
+    if (points.steps(frames) != spans)[spans <= LONGEST_GAP + 1].any():
+        first = _first_of_track(points)
+        elapsed = np.cumsum(spans)
+        frames = _spans(times[first] - ticks[0], interval) + elapsed - elapsed[first]
+    varies = not is_uneven.any() and _rate_varies(points, times, frames)
+    return _MovieClock(frames, interval, is_uneven, varies)
+
+
+def _spans(steps: np.ndarray, interval: float) -> np.ndarray:
+    return np.minimum(steps / interval, LONGEST_SPAN).round().astype(np.int64)
+
+
+def _first_of_track(points: Points) -> np.ndarray:
+    return np.maximum.accumulate(np.where(points.follows, 0, np.arange(len(points))))
+
+
+def _rate_varies(points: Points, times: np.ndarray, frames: np.ndarray) -> bool:
+    """Rounded or jittery times stay within a frame of a steady clock, unless the rate changes."""
+    spans, steps = points.steps(frames), points.steps(times)
+    rates = steps[spans > 0] / spans[spans > 0]
+    if not len(rates) or rates.max() <= MOST_VARIATION * rates.min():
+        return False
+    interval = steps.sum() / spans.sum()
+    lateness = times - interval * frames
+    is_common_clock = len(np.unique(times)) <= len(np.unique(frames))
+    if not is_common_clock or np.ptp(times[~points.follows]) == 0:
+        lateness = lateness - lateness[_first_of_track(points)]
+        return bool(np.abs(lateness).max() > interval)
+    return bool(np.ptp(lateness) > 1.5 * interval)
+
+
+def _seconds(
+    intervals: list[float | None], stride: int, calibration: Calibration, remarks: Remarks
+) -> list[float | None]:
+    stated = calibration.frame_time * stride if calibration.frame_time else None
+    if calibration.time_unit:
+        return [interval * calibration.time_unit if interval else stated for interval in intervals]
+    known = [interval / stride for interval in intervals if interval]
+    if not stated and known and not np.allclose(known, 1):
+        low, high = f"{min(known):.4g}", f"{max(known):.4g}"
+        apart = low if low == high else f"from {low} to {high}"
+        remarks.notices.append(
+            f"the frames are {apart} apart in times that have no unit; give --frame-time in "
+            "seconds, or name the unit in the header, as in 't (s)'"
+        )
+    return [stated] * len(intervals)

@@ -1,0 +1,107 @@
+"""Numbers that stand where positions do, but are none: marks for lost points, and a false z."""
+
+import numpy as np
+
+from harness.screening.points import Points, Remarks
+
+Z = 2
+FAR = 8  # a track's typical steps: a mark this far from all its other points is none of them
+FEWEST_STEPS = 10  # to judge a z by; a shorter track is judged with the rest of its movie
+# How much more often than x and y a z must stay put to count as slices.
+STILLER_IN_TRACK, STILLER_IN_MOVIE = 0.5, 0.15
+# A z's steps over those of x and y, below which it is rounding or in other units.
+DUST_IN_TRACK, DUST_IN_MOVIE = 1e-4, 3e-3
+
+
+def lost_points(points: Points) -> np.ndarray:
+    """Which points are 0,0 or such as −1,−1 only because the particle was not found.
+
+    Simulated walks start at the origin, and those on a lattice come back to it. They are kept.
+    """
+    plane = np.nan_to_num(points.positions[:, :Z])
+    x, has_two_axes = plane[:, 0], plane[:, 1:].any()
+    is_mark = x == 0
+    if has_two_axes:
+        is_mark = (x <= 0) & (x == x.round()) & (x == plane[:, 1])
+    if not is_mark.any() or is_mark.all():
+        return np.zeros(len(points), bool)
+
+    real = points.select(~is_mark)
+    real_plane = plane[~is_mark]
+    real_counts = np.diff(real.edges)
+    squares = real.by_track((real.steps(real_plane) ** 2).sum(axis=1))
+    step_squared = np.maximum(
+        squares / np.maximum(real_counts - 1, 1), squares.sum() / max(real.follows.sum(), 1)
+    )
+    mark = np.zeros(points.track_count)
+    mark[points.track[is_mark]] = x[is_mark]
+    distance_squared = ((real_plane - mark[real.track, None]) ** 2).sum(axis=1)
+    is_near = real.by_track(distance_squared <= FAR**2 * step_squared[real.track]) > 0
+    is_lost = is_mark & ~is_near[points.track]
+
+    is_first = ~points.follows
+    is_lone_start = is_first & is_mark & ~np.append(is_mark[1:], False)
+    starts_at_origin = is_mark[is_first].all() and is_lone_start.sum() > max(1, is_first.sum() / 2)
+    if starts_at_origin:
+        is_lost &= ~is_first
+    if starts_at_origin or not has_two_axes:
+        is_lost &= real_counts[points.track] > 0
+    elif not (real_plane == 0).any() and (real_plane != real_plane.round()).any():
+        # Off a lattice no walk hits the origin exactly, however near it passes.
+        real_so_far = np.cumsum(~is_mark) - real.edges[points.track]
+        is_lost |= is_mark & (x == 0) & (real_so_far > 0)
+    return is_lost
+
+
+def filled_axes(points: Points) -> np.ndarray:
+    """(tracks, axes): x, and the others that hold a number anywhere in the track."""
+    axes = np.column_stack([points.by_track(~np.isnan(axis)) > 0 for axis in points.positions.T])
+    axes[:, 0] = True
+    return axes
+
+
+def true_axes(points: Points, remarks: Remarks) -> np.ndarray:
+    """(tracks, axes): those that a track has, and along which its movie moves."""
+    positions = np.nan_to_num(points.positions)
+    steps = points.steps(positions)
+    moves = np.column_stack([points.by_track(axis != 0) > 0 for axis in steps.T])
+    movie_moves = np.column_stack([points.by_movie(axis) > 0 for axis in moves.T])
+    is_zero = np.column_stack([points.by_track(axis != 0) == 0 for axis in positions.T])
+    has_moved = moves.any(axis=1, keepdims=True)
+    axes = filled_axes(points) & movie_moves & ~(is_zero & has_moved)
+    if axes.shape[1] > Z:
+        axes[:, Z] &= ~_false_z(points, steps, moves[:, Z], remarks)
+    # Where nothing moves at all, the track has x, and y if that is filled.
+    has_none = ~axes.any(axis=1)
+    axes[has_none, :Z] = ~is_zero[has_none, :Z]
+    axes[~axes.any(axis=1), 0] = True
+    return axes
+
+
+def _false_z(
+    points: Points, steps: np.ndarray, z_moves: np.ndarray, remarks: Remarks
+) -> np.ndarray:
+    """The tracks whose z is constant, a slice's number, a rare hop, or dust."""
+    counts = points.by_track(points.follows)
+    x_moves, y_moves, z_changes = (points.by_track(axis != 0) for axis in steps.T)
+    stiller = np.maximum(x_moves, y_moves) - z_changes
+    plane_path = points.by_track(np.abs(steps[:, :Z]).max(axis=1))
+    z_path = points.by_track(np.abs(steps[:, Z]))
+
+    is_dust = z_moves & (z_path < DUST_IN_TRACK * plane_path)
+    hops = z_moves & (counts >= FEWEST_STEPS) & (stiller > STILLER_IN_TRACK * counts)
+
+    def pooled(values: np.ndarray) -> np.ndarray:
+        return points.by_movie(np.where(z_moves, values, 0))
+
+    movie_hops = pooled(stiller) > np.maximum(STILLER_IN_MOVIE * pooled(counts), 2)
+    movie_is_dust = pooled(z_path) < DUST_IN_MOVIE * pooled(plane_path)
+    is_dust |= z_moves & movie_is_dust & ~hops
+    hops = (hops | (z_moves & movie_hops)) & ~is_dust
+    advice = "--dim 3 keeps it"
+    remarks.note(hops, "z was left out: it changes only in hops, as slices do", advice)
+    remarks.note(is_dust, "z was left out: its steps are tiny beside those of x and y", advice)
+
+    is_flat = ~z_moves & (plane_path > 0)  # a 2D track among 3D ones
+    has_no_true_z = points.by_movie(z_moves & ~hops & ~is_dust) == 0
+    return hops | is_dust | is_flat | has_no_true_z

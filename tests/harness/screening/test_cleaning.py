@@ -1,0 +1,152 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from andi_elm import InputError
+from harness.screening.experiment import read_experiment
+
+
+def walks(tracks=3, points=40, axes="xy", seed=0):
+    steps = np.random.default_rng(seed).normal(size=(tracks, points, len(axes)))
+    table = pd.DataFrame((100 + steps.cumsum(axis=1)).reshape(-1, len(axes)), columns=[*axes])
+    return table.assign(
+        track=np.repeat(range(tracks), points), frame=np.tile(range(points), tracks)
+    )
+
+
+def read(table, dim=None, **named):
+    return read_experiment(table, named, dim)
+
+
+def prepared(frames, x=None):
+    x = 5 + np.sin(np.array(frames, float) + np.arange(len(frames))) if x is None else x
+    return read(pd.DataFrame({"track": 1, "frame": frames, "x": x})).tracks[0]
+
+
+def test_a_skipped_frame_or_a_nan_is_not_an_ordinary_step():
+    line = np.arange(20.0)
+    kept = np.delete(line, [4, 5])
+    for found in (prepared(kept, kept), prepared(line, np.where(line // 2 == 2, np.nan, line))):
+        assert found.track[:, 0].tolist() == line.tolist()
+        assert found.frames.tolist() == found.positions[:, 0].tolist() == kept.tolist()
+        assert (found.points, found.note) == (18, "2 missing frames interpolated")
+        assert found.whole_note == ""
+
+
+@pytest.mark.parametrize(
+    ("frames", "points", "note"),
+    [
+        ([*range(12), *range(30, 45)], 15, "used from 30 to 44"),
+        ([*range(9), *range(30, 39)], None, "long gaps"),
+        ([0, 1, *range(3, 40, 3)], None, "too many gaps"),
+        (range(9), None, "too short"),
+        ([4], None, "too short"),
+        (range(1500), 1000, "1,000"),
+    ],
+)
+def test_only_the_filled_form_is_cut_or_skipped(frames, points, note):
+    found = prepared(list(frames))
+    assert note in found.note
+    assert (None if found.track is None else len(found.track)) == points
+    assert (found.frames.tolist(), found.whole_note) == (list(frames), "")
+
+
+@pytest.mark.parametrize(
+    ("frames", "note"), [([*range(15), 7], "splits"), ([*range(30), 30.5], "uneven")]
+)
+def test_an_unusable_track_has_neither_form(frames, note):
+    found = prepared(frames)
+    assert found.track is found.positions is found.frames is None
+    assert note in found.note
+    assert found.note == found.whole_note
+
+
+def test_a_track_that_stands_still_keeps_its_movies_axes():
+    table = walks()
+    table.loc[table.track == 1, ["x", "y"]] = 7.0
+    table.loc[table.track == 2, "y"] = 7.0
+    tracks = read(table).tracks
+    assert [track.positions.shape[1] for track in tracks] == [2, 2, 2]
+    assert (tracks[1].note, tracks[2].dim) == ("it never moves", 1)
+
+
+def test_recordings_hold_the_usable_tracks_by_their_axes():
+    table = walks(4, axes="xyz")
+    table.loc[table.track == 1, "z"] = np.nan
+    table.loc[(table.track == 3) & (table.frame == 5), "frame"] = 6
+    table["frame"] = 10 * (table.frame + table.track)
+    solid, flat = read(table.sample(frac=1, random_state=0)).tracks.recordings()
+    assert (solid.tracks.tolist(), flat.tracks.tolist()) == ([0, 2], [1])
+    assert (solid.movie.dim, flat.movie.dim, solid.stride) == (3, 2, 10)
+    assert solid.movie.frames.tolist() == [*range(40), *range(2, 42)]
+    assert solid.clock.tolist() == (10 * solid.movie.frames).tolist()
+    np.testing.assert_array_equal(flat.movie.positions, table[table.track == 1][["x", "y"]])
+
+
+def test_jittery_times_give_frames_on_one_clock():
+    table = walks(3, 300)
+    table["frame"] += 250 * table.track
+    times = 0.1 * (np.arange(800) + np.random.default_rng(1).uniform(-0.1, 0.1, 800))
+    table = table.drop(index=[7, 8, 400])
+    found = read(table.assign(t=times[table.frame]).drop(columns="frame")).tracks
+    assert found.frames.tolist() == table.frame.tolist()
+    assert found.notes == [""] * 3
+
+
+def test_a_copy_of_a_row_is_dropped():
+    table = walks()
+    found = read(pd.concat([table, table[5:7]]))
+    assert (found.copies, found.tracks.points.tolist()) == (2, [40] * 3)
+    assert found.tracks.notes == ["a copy of a row was dropped", "", ""]
+
+
+def test_a_frame_that_never_changes_is_named():
+    with pytest.raises(InputError, match="the frame never changes"):
+        read(walks().assign(frame=0))
+
+
+@pytest.mark.parametrize("mark", [0, -1, -9999])
+@pytest.mark.parametrize("rows", [[9], [0], [0, 1, 2], [*range(25, 40)], [*range(39)]])
+def test_a_mark_for_a_lost_point_is_a_missing_frame(rows, mark):
+    table = walks()
+    table.loc[rows, ["x", "y"]] = mark
+    found = read(table)
+    assert found.tracks[0].frames.tolist() == [n for n in range(40) if n not in rows]
+    assert "missing frames" in found.tracks.notes[0]
+    assert "in 1 of 3 tracks" in found.notices[0]
+
+
+def test_zero_is_lost_even_near_the_origin_but_not_in_walks_that_start_there():
+    table = walks()
+    table[["x", "y"]] -= table.groupby("track")[["x", "y"]].transform("first")
+    for kept in (table, table.round(), table[:40], table.drop(columns="y").round()):
+        assert read(kept).tracks.points.sum() == len(kept)
+    table[["x", "y"]] += 0.5
+    table.loc[3, ["x", "y"]] = 0
+    assert read(table).tracks.points.tolist() == [39, 40, 40]
+
+
+@pytest.mark.parametrize(
+    ("make_z", "note"),
+    [
+        (lambda table: 5 * (table.z / 5).round(), "hops"),
+        (lambda table: table.z.round(), "hops"),
+        (lambda table: 2.0 + (table.frame > 20), "hops"),
+        (lambda table: 3 + 1e-14 * table.z, "tiny"),
+        (lambda table: table.z / 1000, "tiny"),
+    ],
+)
+def test_a_false_z_is_left_out_with_a_note(make_z, note):
+    table = walks(axes="xyz").assign(z=make_z)
+    found = read(table)
+    assert found.tracks.dims.tolist() == [2] * 3
+    assert note in found.notices[0]
+    assert read(table, dim=3).tracks.dims.tolist() == [3] * 3
+
+
+@pytest.mark.parametrize("points", [2, 40])
+def test_a_true_z_is_kept(points):
+    table = walks(20, points, "xyz")
+    for kept in (table, table.assign(z=table.z / 20), table.round(3)):
+        found = read(kept)
+        assert (set(found.tracks.dims), found.notices) == ({3}, [])
