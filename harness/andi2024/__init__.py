@@ -1,0 +1,1 @@
+"""The trajectory track of the 2024 challenge: its files, scores and recipe."""
