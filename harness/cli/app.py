@@ -1,20 +1,37 @@
 """The list of commands."""
 
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
 
 import andi_elm
 from harness.cli import boards, experiments, predict, scores, solving
+from harness.cli.help import GroupedCommands, GroupedOptions
 
-# Plain help starts in half the time of Rich's, and keeps the examples as they are typed.
-SETTINGS = {"no_args_is_help": True, "rich_markup_mode": None, "add_completion": False}
-app = typer.Typer(
-    **SETTINGS,  # type: ignore[arg-type]
+JOBS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Your own tracks": (predict.predict,),
+    "Enter a challenge": (solving.run, solving.simulate, solving.train, solving.submit),
+    "Judge a submission": (scores.validate, scores.score, experiments.report),
+    "Compare methods": (scores.compare, scores.check, experiments.sweep),
+}
+
+
+def _command_group(**settings: Any) -> typer.Typer:
+    return typer.Typer(
+        cls=GroupedCommands,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        add_completion=False,
+        **settings,
+    )
+
+
+app = _command_group(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-leaderboard = typer.Typer(**SETTINGS, help="Show boards, and add results to them.")  # type: ignore[arg-type]
+leaderboard = _command_group(help="Show boards, and add results to them.")
 
 
 def _print_version(wanted: bool) -> None:
@@ -32,13 +49,14 @@ def start(
         ),
     ] = False,
 ) -> None:
-    """Solve and score the 2020 anomalous diffusion (AnDi) challenge.
+    """Analyse single-particle tracks, and solve and score the AnDi challenges.
 
     \b
     Examples:
-      andi-elm run                                  the whole job, on simulated data
-      andi-elm run data --method elm-plus           on the challenge's files
-      andi-elm predict spots.csv --out results.csv  on your own tracks
+      andi-elm predict spots.csv --out results.csv  your own tracks
+      andi-elm run                                  the 2020 challenge, simulated
+      andi-elm run --challenge 2024                 the 2024 challenge, simulated
+      andi-elm run data                             either one, from its files
 
     Exit codes: 0 for success; 1 when validate or check says no; 2 for bad usage or input.
     """
@@ -47,21 +65,10 @@ def start(
     terminal.install()
 
 
-for command in (
-    solving.run,
-    solving.simulate,
-    solving.train,
-    solving.submit,
-    scores.validate,
-    scores.score,
-    scores.compare,
-    scores.check,
-    experiments.sweep,
-    experiments.report,
-    predict.predict,
-):
-    app.command()(command)
+for job, commands in JOBS.items():
+    for command in commands:
+        app.command(cls=GroupedOptions, rich_help_panel=job)(command)
 for subcommand in (boards.show, boards.add, boards.refresh):
-    leaderboard.command()(subcommand)
-leaderboard.command("import")(boards.import_)
-app.add_typer(leaderboard, name="leaderboard")
+    leaderboard.command(cls=GroupedOptions)(subcommand)
+leaderboard.command("import", cls=GroupedOptions)(boards.import_)
+app.add_typer(leaderboard, name="leaderboard", rich_help_panel="Compare methods")

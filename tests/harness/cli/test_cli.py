@@ -191,3 +191,10 @@ def test_two_commands_compile_at_once_where_the_install_folder_cannot_be_written
     warm = start("c.npz")
     assert "Compiling" not in warm.communicate()[1]
     assert [process.returncode for process in (*cold, warm)] == [0, 0, 0]
+
+
+def test_help_groups_the_commands_by_job(cli):
+    sections = cli("--help").out.split("\n\n")
+    (own,) = (section for section in sections if section.startswith("Your own tracks:"))
+    assert "predict" in own
+    assert not any(section.startswith("Commands") for section in sections)
