@@ -1,27 +1,36 @@
 """The command line. Commands parse, call and print; each imports its work only when it runs."""
 
+import io
 import os
-import signal
 import sys
 
 from andi_elm.errors import InputError
+from harness.cli import stopping
 
 
 def main() -> None:
     # Idle BLAS threads otherwise spin for a while, and take the cores from our own threads.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that partial files are removed
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+    stopping.install()
+    _set_encodings()
     try:
         from harness.cli.app import app
 
         app(prog_name="andi-elm")
     except KeyboardInterrupt:
         sys.exit(130)
+    except stopping.Terminated:
+        sys.exit(stopping.EXIT_CODE)
     except (InputError, OSError, MemoryError) as error:
         from harness.files.text import printable
 
         print(f"Error: {printable(str(error) or 'out of memory')}", file=sys.stderr)
         sys.exit(2)
+
+
+def _set_encodings() -> None:
+    """A pipe or a file gets UTF-8, whatever the locale; a terminal gets what it can show."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="replace")

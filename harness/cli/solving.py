@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option
 
 from andi_elm.errors import InputError
 from harness.cli import options as o
+from harness.cli.stopping import stop_if_asked
 
 if TYPE_CHECKING:
     from harness.andi2020.datasets import Training
@@ -45,6 +46,7 @@ def exit_on_failure(done: "Run", always: bool = True) -> None:
     """Name each failure and exit. Without `always`, only if there is no result to keep."""
     from harness.cli.terminal import notice
 
+    stop_if_asked()
     if done.failures and (always or not done.answers):
         for line in done.failure_lines():
             notice(f"Error: {line}")
