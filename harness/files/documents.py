@@ -8,13 +8,12 @@ from andi_elm.errors import InputError
 from harness.files.text import decode, wide_encoding
 
 LARGEST_DOCUMENT = 20 * 10**6
-VERSION = 1  # of every kind, so far
 
 
-def format_document(kind: str, content: dict[str, Any]) -> str:
+def format_document(kind: str, content: dict[str, Any], version: int = 1) -> str:
     """With each entry of a list on a line of its own, so that a diff shows what moved."""
     lines = []
-    for key, value in ({"format": f"andi-elm {kind}", "version": VERSION} | content).items():
+    for key, value in ({"format": f"andi-elm {kind}", "version": version} | content).items():
         text = json.dumps(value)
         if isinstance(value, list) and value:
             text = "[\n" + ",\n".join(f"    {json.dumps(entry)}" for entry in value) + "\n  ]"
@@ -22,8 +21,13 @@ def format_document(kind: str, content: dict[str, Any]) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def read_document(path: Path, *kinds: str, largest: int = LARGEST_DOCUMENT) -> dict[str, Any]:
-    """A file of one of these kinds. One that names no format is taken for the first."""
+def read_document(
+    path: Path, *kinds: str, newest: int = 1, largest: int = LARGEST_DOCUMENT
+) -> dict[str, Any]:
+    """A file of one of these kinds, and of a version up to `newest`.
+
+    One that names no format is taken for the first kind.
+    """
     if not path.is_file():
         raise InputError(f"{path} does not exist, or is not a file")
     if path.stat().st_size > largest:
@@ -39,8 +43,8 @@ def read_document(path: Path, *kinds: str, largest: int = LARGEST_DOCUMENT) -> d
     names = [f"andi-elm {kind}" for kind in kinds]
     if not isinstance(content, dict) or content.pop("format", names[0]) not in names:
         raise InputError(f"{path} is not an {names[0]} file")
-    if (version := content.pop("version", VERSION)) != VERSION:
+    if (version := content.pop("version", 1)) not in range(1, newest + 1):
         raise InputError(
-            f"{path} is of version {version!r}, and this andi-elm reads {VERSION}; upgrade it"
+            f"{path} is of version {version!r}, and this andi-elm reads up to {newest}; upgrade it"
         )
     return content

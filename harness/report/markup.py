@@ -7,6 +7,8 @@ from pathlib import Path
 from urllib.parse import quote
 
 from andi_elm.atomic import write_text
+from harness.files.outputs import MAKER
+from harness.files.outputs import files_folder as files_folder
 from harness.files.tables import Table
 from harness.files.text import printable
 
@@ -54,13 +56,10 @@ def figures(items: Iterable[str]) -> str:
     return f'<div class="figures">{"".join(items)}</div>'
 
 
-def files_folder(page: Path) -> Path:
-    return page.with_name(f"{page.stem}_files")
-
-
 def write_page(path: Path, title: str, parts: Iterable[str]) -> None:
     head = (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        f'<meta name="generator" content="{MAKER}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"{tag('title', title)}<style>{STYLE}</style></head><body>"
     )

@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from andi_elm.atomic import atomic_write
+from harness.files.outputs import MAKER
 
 SNR_COLOURS = ("#DDAA33", "#BB5566", "#004488")  # low to high
 ALPHA_COLOURS = ("#33BBEE", "#777777", "#EE7733")
@@ -60,9 +61,10 @@ def plain_log_ticks(axes: Axes, which: str = "x") -> None:
 
 def save(figure: Figure, stem: Path) -> bytes:
     """Write a PNG and a PDF, and return the PNG."""
-    for suffix, options in (("pdf", {"metadata": {"CreationDate": None}}), ("png", {"dpi": 200})):
-        image = io.BytesIO()
-        figure.savefig(image, format=suffix, **options)  # type: ignore[arg-type]
+    png, pdf = io.BytesIO(), io.BytesIO()
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    figure.savefig(png, format="png", dpi=200, metadata={"Software": MAKER})
+    for suffix, image in (("png", png), ("pdf", pdf)):
         with atomic_write(stem.with_name(f"{stem.name}.{suffix}")) as file:
             file.write(image.getvalue())
-    return image.getvalue()
+    return png.getvalue()
