@@ -1,23 +1,34 @@
 """The model file: an .npz of plain arrays, with a JSON header. Nothing in it is a pickle."""
 
 import json
+import lzma
+import tokenize
 import zipfile
+import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 import andi_elm
+from andi_elm.arguments import as_path, shown
 from andi_elm.atomic import atomic_write
 from andi_elm.constants import DIMS, TASK3_POINTS
 from andi_elm.errors import InputError
 from andi_elm.solver import Solver
+from andi_elm.tasks import FORMS
+from andi_elm.tracks import as_tracks
+from andi_elm.training_record import MARKS, TrainingRecord
 
 FORMAT, VERSION = "andi-elm model", 1
 LARGEST_UNPACKED = 10**9
 SOLVER_CLASSES = {"elm": "Elm", "elm-plus": "ElmPlus"}  # by name, so that each loads on first use
+# How damage shows. Anything else, such as a lack of memory or a failed import, is not the file's.
+_WRONG_CONTENT = (ValueError, TypeError, LookupError, AttributeError)
+_WRONG_ZIP = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, OSError)
+_DAMAGE = (*_WRONG_CONTENT, *_WRONG_ZIP, OverflowError, SyntaxError, tokenize.TokenError)
 
 
 def solver_class(method: str) -> type[Solver]:
@@ -26,83 +37,132 @@ def solver_class(method: str) -> type[Solver]:
 
 def save(solvers: Solver | Iterable[Solver], path: str | Path) -> None:
     """Write trained solvers, at most one for each task and dimension."""
-    if isinstance(solvers, Mapping):  # as `load` returns
-        solvers = solvers.values()
     entries = {}
     arrays: dict[str, Any] = {}
-    for solver in [solvers] if isinstance(solvers, Solver) else solvers:
+    for solver in _as_solvers(solvers):
         key = f"task{solver.task}_{solver.dim}d"
-        if not solver._parts:
-            raise InputError("a solver is not trained: call fit first")
         if key in entries:
             raise InputError(f"there are two solvers for task {solver.task} in {solver.dim}D")
+        training = solver.training
         entries[key] = {
             "method": solver.name,
             "task": int(solver.task),
             "dim": int(solver.dim),
-            "nodes": solver.nodes and int(solver.nodes),
-            "seed": int(solver.seed),
-            "trained_on": solver._trained_on,
-            "parts": list(solver._parts),
+            "nodes": None if solver.nodes is None else int(solver.nodes),
+            "seed": None if solver.seed is None else int(solver.seed),
+            "trained_on": training.first_track,
+            "training": {"description": training.description, "tracks": training.tracks},
+            "parts": list(solver.parts),
         }
-        for name, part in solver._parts.items():
+        for name, part in solver.parts.items():
             arrays |= {f"{key}.{name}.{field}": array for field, array in vars(part).items()}
-    if not entries:
-        raise InputError("there are no solvers to save")
+        if training.marks is not None:
+            arrays[f"{key}.training.marks"] = training.marks
     header = {"format": FORMAT, "version": VERSION, "by": andi_elm.__version__, "solvers": entries}
-    with atomic_write(Path(path)) as file:
+    with atomic_write(as_path(path)) as file:
         np.savez_compressed(file, header=np.array(json.dumps(header)), **arrays)
+
+
+def _as_solvers(given: Any) -> list[Solver]:
+    if isinstance(given, Mapping):  # as `load` returns
+        given = given.values()
+    solvers = list(given) if isinstance(given, Iterable) else [given]
+    if not solvers:
+        raise InputError("there are no solvers to save")
+    if not all(isinstance(solver, Solver) for solver in solvers):
+        raise InputError(f"save takes a solver or a list of them, then a path; not {shown(given)}")
+    if not all(solver.parts for solver in solvers):
+        raise InputError("a solver is not trained: call fit first")
+    return solvers
 
 
 def load(path: str | Path) -> dict[tuple[int, int], Solver]:
     """The file's solvers, by (task, dimension)."""
-    solvers = read(Path(path))
+    solvers = read(as_path(path))
     for (task, dim), solver in solvers.items():
-        trial = np.sin(np.arange(TASK3_POINTS * dim) ** 2.0).reshape(-1, dim)
-        try:
-            outputs = solver.predict([trial])
-            works = outputs.size == (1 if task == 1 else 5) and np.isfinite(outputs).all()
-        except Exception:  # arrays of the wrong shape fail in many ways
-            works = False
-        if not works:
-            raise InputError(f"{path} is a broken model file: task {task} in {dim}D cannot predict")
+        if fault := _fault_in_trial(solver):
+            raise InputError(
+                f"{path} is a broken model file: task {task} in {dim}D cannot predict ({fault})"
+            )
     return solvers
+
+
+def _fault_in_trial(solver: Solver) -> str | None:
+    """Only what rests on the file's arrays may count against the file."""
+    trial = as_tracks([np.sin(np.arange(TASK3_POINTS * solver.dim) ** 2.0).reshape(-1, solver.dim)])
+    shared = {solver.kind_of_features: solver.features(trial)}
+    try:
+        answer = solver.predict_parts(trial, shared).answer(solver.task)
+    except (InputError, MemoryError, ImportError, OSError):
+        raise
+    except Exception as error:  # for arrays that do not fit, BLAS raises a plain Exception
+        return f"{type(error).__name__}: {error}"
+    columns = FORMS[solver.task].answer_columns
+    is_sound = answer.shape == (1, len(columns)) and np.isfinite(answer).all()
+    return None if is_sound else "its answer has the wrong shape, or is not finite"
 
 
 def read(path: Path) -> dict[tuple[int, int], Solver]:
     """As `load`, without trying the solvers out."""
     if not path.is_file():
         raise InputError(f"{path} is not a file")
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > LARGEST_UNPACKED:
-                raise InputError(f"{path} is over the limit of 1 GB for an unpacked model file")
-        with np.load(path, allow_pickle=False) as arrays:
-            header = json.loads(str(arrays["header"]))
-            if header["format"] != FORMAT:
-                raise ValueError("it is another kind of file")
-            if header["version"] != VERSION:
-                raise InputError(
-                    f"{path} is a model file of version {header['version']}, and this andi-elm "
-                    f"reads version {VERSION}; upgrade it"
-                )
+    with path.open("rb") as file:  # a file that may not be read says so, and is not called broken
+        try:
+            header, arrays = _unpack(file, path)
             solvers = [_restore(key, entry, arrays) for key, entry in header["solvers"].items()]
-    except InputError:
-        raise
-    except Exception as error:  # damage shows as any of a dozen kinds of exception
-        raise InputError(f"{path} is not an andi-elm model file, or is broken: {error}") from None
+        except InputError:
+            raise
+        except _DAMAGE as error:
+            raise InputError(
+                f"{path} is not an andi-elm model file, or is broken: {error}"
+            ) from None
     return {(solver.task, solver.dim): solver for solver in solvers}
 
 
+def _unpack(file: BinaryIO, path: Path) -> tuple[dict[str, Any], Mapping[str, np.ndarray]]:
+    with zipfile.ZipFile(file) as archive:
+        if sum(entry.file_size for entry in archive.infolist()) > LARGEST_UNPACKED:
+            raise InputError(f"{path} is over the limit of 1 GB for an unpacked model file")
+    file.seek(0)
+    arrays = np.load(file, allow_pickle=False)
+    header = json.loads(str(arrays["header"]))
+    if header["format"] != FORMAT:
+        raise ValueError("it is another kind of file")
+    if header["version"] != VERSION:
+        raise InputError(
+            f"{path} is a model file of version {header['version']}, and this andi-elm "
+            f"reads version {VERSION}; upgrade it"
+        )
+    return header, arrays
+
+
 def _restore(key: str, entry: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Solver:
-    if entry["task"] not in (1, 2, 3) or entry["dim"] not in DIMS:
+    if entry["task"] not in FORMS or entry["dim"] not in DIMS:
         raise ValueError("it names an unknown task or dimension")
-    solver = solver_class(entry["method"])(entry["task"], nodes=entry["nodes"], seed=entry["seed"])
-    solver.dim, solver._trained_on = entry["dim"], entry["trained_on"]
+    try:
+        kind = solver_class(entry["method"])
+        solver = kind(int(entry["task"]), nodes=entry["nodes"], seed=entry["seed"])
+    except InputError as error:
+        raise ValueError(error) from None
+    solver.dim = int(entry["dim"])
+    solver.training = _restore_training(entry, arrays.get(f"{key}.training.marks"))
     for name in entry["parts"]:
-        kind = solver._part_type(name)
-        part = {field.name: arrays[f"{key}.{name}.{field.name}"] for field in fields(kind)}
+        part_type = solver.part_type(name)
+        part = {field.name: arrays[f"{key}.{name}.{field.name}"] for field in fields(part_type)}
         if not all(np.isfinite(array).all() for array in part.values()):
             raise ValueError("its weights hold NaN or infinity")
-        solver._parts[name] = kind(**part)
+        solver.parts[name] = part_type(**part)
+    if not solver.parts:
+        raise ValueError("a solver has no weights")
     return solver
+
+
+def _restore_training(entry: dict[str, Any], marks: np.ndarray | None) -> TrainingRecord:
+    """The earliest files know only the fingerprint of the first training track."""
+    if "training" not in entry:
+        return TrainingRecord(first_track=entry["trained_on"])
+    description, tracks = str(entry["training"]["description"]), entry["training"]["tracks"]
+    if marks is not None and (marks.shape, marks.dtype) != ((tracks, 1 + MARKS), np.float32):
+        raise ValueError("its record of the training tracks has the wrong shape")
+    count = None if tracks is None else int(tracks)
+    return TrainingRecord(description, count, entry["trained_on"], marks)

@@ -1,17 +1,35 @@
-"""What every solver shares: its checks, and training from batches."""
+"""What every solver shares: its checks, training from batches, and scikit-learn's conventions."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from andi_elm.constants import MIN_POINTS, MODELS, TASK3_POINTS
+from andi_elm.arguments import as_whole_number, check_seed
 from andi_elm.errors import InputError
+from andi_elm.prediction import Prediction
+from andi_elm.tasks import FORMS, Segments, as_labels
 from andi_elm.tracks import Tracks, TracksLike, as_tracks
+from andi_elm.training_record import TrainingRecord
 
 MOST_NODES = 20_000  # the factor alone then takes 3.2 GB
 EDGE = 5  # a changepoint this near to an end counts as none, as in the paper's ROC curve
+
+# The features of one batch of tracks, by their kind. Solvers that are given the same dictionary
+# compute each kind once.
+SharedFeatures = dict[Hashable, np.ndarray]
+
+
+@dataclass
+class _Lessons:
+    """The batches of a training set so far."""
+
+    dim: int = 0
+    examples: dict[str, list[np.ndarray]] = field(default_factory=dict)
+    records: list[TrainingRecord] = field(default_factory=list)
 
 
 class Solver(ABC):
@@ -26,105 +44,160 @@ class Solver(ABC):
     name: ClassVar[str]
 
     def __init__(self, task: int, *, nodes: int | None = None, seed: int = 0) -> None:
-        if task not in (1, 2, 3):
-            raise InputError(f"the task is 1, 2 or 3, not {task!r}")
-        if nodes is not None and not 1 <= nodes <= MOST_NODES:
-            raise InputError(f"the number of nodes must be from 1 to {MOST_NODES:,}, not {nodes}")
+        _check_parameters(task, nodes, seed)
         self.task, self.nodes, self.seed = task, nodes, seed
-        self.dim = 0  # until it has seen tracks
-        self._trained_on: str | None = None  # the training set's fingerprint
-        self._parts: dict[str, Any] = {}
-        self._examples: dict[str, list[np.ndarray]] = {}
+        self._forget()
+
+    def _forget(self) -> None:
+        self.dim = 0  # until it is trained
+        self.parts: dict[str, Any] = {}  # dataclasses of arrays, which a model file stores
+        self.training = TrainingRecord()
+        self._lessons = _Lessons()
 
     def fit(self, tracks: TracksLike, labels: ArrayLike) -> Self:
-        """Train on a list of arrays, each of shape (points,) or (points, dim)."""
-        self._examples = {}
-        return self.learn(tracks, labels).solve()
+        """Train on a list of arrays, each of shape (points,) or (points, dim).
+
+        If it fails, the solver stays as it was.
+        """
+        lessons = _Lessons()
+        self._add(lessons, tracks, labels)
+        return self._solve(lessons)
 
     def learn(self, tracks: TracksLike, labels: ArrayLike) -> Self:
         """Take one batch of a training set too large for memory; only its features are kept."""
-        batch = as_tracks(tracks)
-        if not self._examples:
-            self.dim, self._parts = batch.dim, {}
-        self._check(batch)
-        checked = _as_labels(labels, self.task, len(batch))
-        if len(batch):
-            self._trained_on = self._trained_on if self._examples else batch.fingerprint()
-            for name, array in self._describe(batch, checked).items():
-                self._examples.setdefault(name, []).append(array)
+        self._add(self._lessons, tracks, labels)
         return self
 
     def solve(self) -> Self:
         """Train on all that `learn` was given."""
-        if not self._examples:
-            raise InputError("there are no tracks to train on")
-        examples = {name: np.concatenate(self._examples.pop(name)) for name in list(self._examples)}
-        self._parts = self._train(examples)
-        return self
+        return self._solve(self._lessons)
 
     def predict(self, tracks: TracksLike) -> np.ndarray:
         """One prediction a track: shape (n,) in task 1, and (n, 5) in tasks 2 and 3."""
-        outputs = self._outputs(tracks)
-        return outputs[:, 0] if self.task == 1 else outputs[:, :5]
+        answer = self.predict_parts(tracks).answer(self.task)
+        return answer[:, 0] if self.task == 1 else answer
 
-    def _outputs(self, tracks: TracksLike) -> np.ndarray:
-        if not self._parts:
+    def predict_parts(self, tracks: TracksLike, shared: SharedFeatures | None = None) -> Prediction:
+        """All that it can say of the tracks."""
+        if not self.parts:
             raise InputError("this solver is not trained: call fit first")
         batch = as_tracks(tracks)
-        self._check(batch)
-        return self._predict(batch) if len(batch) else np.empty((0, 6))
+        if not len(batch):
+            columns = FORMS[self.task].answer_columns
+            return Prediction.of_answer(self.task, np.empty((0, len(columns))))
+        self._check(batch, self.dim)
+        shared = {} if shared is None else shared
+        if self.kind_of_features not in shared:
+            shared[self.kind_of_features] = self.features(batch)
+        return self._predict(batch, shared[self.kind_of_features])
 
-    def _check(self, tracks: Tracks) -> None:
-        if len(tracks) and tracks.dim != self.dim:
-            raise InputError(f"this solver is for {self.dim}D tracks, and these are {tracks.dim}D")
-        if self.task == 3:
-            wrong, rule = tracks.lengths != TASK3_POINTS, f"exactly {TASK3_POINTS}"
-        else:
-            wrong, rule = tracks.lengths < MIN_POINTS, f"at least {MIN_POINTS}"
-        if wrong.any():
-            index = wrong.argmax()
+    @property
+    def kind_of_features(self) -> Hashable:
+        """The same for solvers that have the same features, as tasks 1 and 2 do."""
+        return type(self), self.task == 3
+
+    def score(self, tracks: TracksLike, labels: ArrayLike) -> float:
+        """The task's main metric, signed so that higher is better: −MAE, F1 or −RMSE."""
+        found = self.predict(tracks)
+        true = as_labels(labels, self.task, len(found))
+        if not len(found):
+            raise InputError("there are no tracks to score")
+        if self.task == 1:
+            return -float(np.abs(found - true[:, 0]).mean())
+        if self.task == 2:
+            return float((found.argmax(axis=1) == true[:, 0]).mean())
+        errors = Segments.of(found).changepoint - Segments.of(true).changepoint
+        return -float(np.sqrt((errors**2).mean()))
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        return {"task": self.task, "nodes": self.nodes, "seed": self.seed}
+
+    def set_params(self, **changes: Any) -> Self:
+        """They apply from the next `fit`. Another task also discards the training."""
+        if unknown := sorted(changes.keys() - self.get_params().keys()):
+            raise InputError(f"the parameters are task, nodes and seed, not {', '.join(unknown)}")
+        chosen = self.get_params() | changes
+        _check_parameters(chosen["task"], chosen["nodes"], chosen["seed"])
+        if chosen["task"] != self.task:
+            self._forget()
+        for name, value in changes.items():
+            setattr(self, name, value)
+        return self
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.task}, nodes={self.nodes}, seed={self.seed})"
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return bool(self.parts)
+
+    def __sklearn_tags__(self) -> Any:
+        """Only scikit-learn calls this. Task 2 predicts scores, and so is no classifier."""
+        from sklearn.utils import RegressorTags, Tags, TargetTags  # type: ignore
+
+        targets = TargetTags(required=True, multi_output=self.task == 3)
+        if self.task == 1:
+            return Tags("regressor", targets, regressor_tags=RegressorTags())
+        return Tags(None, targets)
+
+    def _add(self, lessons: _Lessons, tracks: TracksLike, labels: ArrayLike) -> None:
+        batch = as_tracks(tracks)
+        self._check(batch, lessons.dim or batch.dim)
+        checked = as_labels(labels, self.task, len(batch))
+        if not len(batch):
+            return
+        examples = self._describe(batch, checked)
+        lessons.records.append(TrainingRecord.of(batch))
+        lessons.dim = batch.dim
+        for name, array in examples.items():
+            lessons.examples.setdefault(name, []).append(array)
+
+    def _solve(self, lessons: _Lessons) -> Self:
+        if not lessons.examples:
+            raise InputError("there are no tracks to train on")
+        examples = {}
+        for name, batches in lessons.examples.items():
+            examples[name] = np.concatenate(batches)
+            batches[:] = [examples[name]]  # frees the pieces
+        self.parts = self._train(examples, lessons.dim)
+        self.dim, self.training = lessons.dim, TrainingRecord.join(lessons.records)
+        self._lessons = _Lessons()
+        return self
+
+    def _check(self, tracks: Tracks, dim: int) -> None:
+        if len(tracks) and tracks.dim != dim:
+            raise InputError(f"this solver is for {dim}D tracks, and these are {tracks.dim}D")
+        form = FORMS[self.task]
+        if not (fits := form.takes(tracks.lengths)).all():
+            index = fits.argmin()
             raise InputError(
-                f"track {index} has {tracks.lengths[index]} points; task {self.task} needs {rule}"
+                f"track {index} has {tracks.lengths[index]} points; "
+                f"task {self.task} needs {form.length_rule}"
             )
 
     @staticmethod
     @abstractmethod
-    def _part_type(name: str) -> type:
-        """The dataclass of arrays that `_parts` holds under this name."""
+    def part_type(name: str) -> type:
+        """The dataclass of arrays that `parts` holds under this name."""
+
+    @abstractmethod
+    def features(self, tracks: Tracks) -> np.ndarray:
+        """A row for each track. It needs no training."""
 
     @abstractmethod
     def _describe(self, tracks: Tracks, labels: np.ndarray) -> dict[str, np.ndarray]:
         """All that training needs from a batch, as arrays that can be joined row-wise."""
 
     @abstractmethod
-    def _train(self, examples: dict[str, np.ndarray]) -> dict[str, Any]:
+    def _train(self, examples: dict[str, np.ndarray], dim: int) -> dict[str, Any]:
         """The solver's parts, by name."""
 
     @abstractmethod
-    def _predict(self, tracks: Tracks) -> np.ndarray:
-        """The prediction's columns, then any extra ones.
-
-        Task 3 adds a sixth: a score for there being a changepoint away from both ends.
-        """
+    def _predict(self, tracks: Tracks, features: np.ndarray) -> Prediction:
+        """For one or more checked tracks."""
 
 
-def _as_labels(labels: ArrayLike, task: int, count: int) -> np.ndarray:
-    columns = 5 if task == 3 else 1
-    try:
-        array = np.asarray(labels, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the labels are not numbers: {error}") from None
-    if array.shape != (count, columns) and array.shape != (count * columns,) * (task != 3):
-        raise InputError(
-            f"{count} tracks of task {task} need {columns} label(s) each; "
-            f"the labels have shape {array.shape}"
-        )
-    array = array.reshape(count, columns)
-    if not np.isfinite(array).all():
-        raise InputError("the labels hold NaN or infinity")
-    models = array[:, {1: [], 2: [0], 3: [1, 3]}[task]]
-    if not np.isin(models, range(len(MODELS))).all():
-        raise InputError(f"a model's label is 0 to 4, for {', '.join(MODELS)}")
-    if task == 3 and not ((array[:, 0] >= 1) & (array[:, 0] < TASK3_POINTS)).all():
-        raise InputError(f"a changepoint's label is from 1 to {TASK3_POINTS - 1}")
-    return array
+def _check_parameters(task: Any, nodes: Any, seed: Any) -> None:
+    as_whole_number(task, "the task", 1, len(FORMS))
+    if nodes is not None:
+        as_whole_number(nodes, "the number of nodes", 1, MOST_NODES)
+    check_seed(seed)

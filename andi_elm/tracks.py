@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from andi_elm.arguments import as_floats, shown
 from andi_elm.constants import DIMS
 from andi_elm.errors import InputError
 
@@ -76,7 +77,11 @@ def as_tracks(tracks: TracksLike) -> Tracks:
     """Check and pack a user's arrays, each of shape (points,) or (points, dim)."""
     if isinstance(tracks, Tracks):
         return tracks
-    arrays = [_as_track(track, index) for index, track in enumerate(tracks)]
+    try:
+        each = iter(tracks)
+    except TypeError:
+        raise InputError(f"the tracks must be a list of arrays, not {shown(tracks)}") from None
+    arrays = [_as_track(track, index) for index, track in enumerate(each)]
     dims = sorted({array.shape[1] for array in arrays})
     if len(dims) > 1:
         raise InputError(f"the tracks have dimensions {dims}; give one dimension at a time")
@@ -84,10 +89,7 @@ def as_tracks(tracks: TracksLike) -> Tracks:
 
 
 def _as_track(track: ArrayLike, index: int) -> np.ndarray:
-    try:
-        array = np.asarray(track, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"track {index} is not an array of numbers: {error}") from None
+    array = as_floats(track, f"track {index}")
     if array.ndim == 1:
         array = array[:, None]
     if array.ndim != 2 or array.shape[1] not in DIMS:
@@ -96,5 +98,5 @@ def _as_track(track: ArrayLike, index: int) -> np.ndarray:
             "(points,) or (points, dim) with dim 1, 2 or 3"
         )
     if not np.isfinite(array).all():
-        raise InputError(f"track {index} holds NaN or infinity")
+        raise InputError(f"track {index} holds NaN, infinity or masked points")
     return array

@@ -6,8 +6,10 @@ from andi_elm.constants import ALPHA_MAX, ALPHA_MIN, MODELS, TASK3_POINTS
 from andi_elm.paper.features import cumulative_features, moment_features
 from andi_elm.paper.network import Network
 from andi_elm.paper.segments import split
+from andi_elm.prediction import Prediction
 from andi_elm.seeds import random_stream
 from andi_elm.solver import EDGE, Solver
+from andi_elm.tasks import Segments
 from andi_elm.tracks import Tracks
 
 # The paper's choice for 10,000 training tracks, in 1D, 2D and 3D.
@@ -54,39 +56,51 @@ class Elm(Solver):
     name = "elm"
 
     @staticmethod
-    def _part_type(name: str) -> type:
+    def part_type(name: str) -> type:
         return Network
 
-    def _describe(self, tracks: Tracks, labels: np.ndarray) -> dict[str, np.ndarray]:
-        examples = {"features": task_features(self.task, tracks), "labels": labels[:, 0]}
-        if self.task == 3:
-            examples["segments"] = np.vstack([*map(moment_features, split(tracks, labels[:, 0]))])
-            examples["models"] = np.concatenate([labels[:, 1], labels[:, 3]])
-            examples["alphas"] = np.concatenate([labels[:, 2], labels[:, 4]])
-        return examples
+    def features(self, tracks: Tracks) -> np.ndarray:
+        return task_features(self.task, tracks)
 
-    def _train(self, examples: dict[str, np.ndarray]) -> dict[str, Network]:
-        parts = {"main": self._network(self.task, examples["features"], examples["labels"])}
+    def _describe(self, tracks: Tracks, labels: np.ndarray) -> dict[str, np.ndarray]:
+        if self.task != 3:
+            return {"features": self.features(tracks), "labels": labels[:, 0]}
+        true = Segments.of(labels)
+        return {
+            "features": self.features(tracks),
+            "labels": true.changepoint,
+            "segments": np.vstack([*map(moment_features, split(tracks, true.changepoint))]),
+            "models": np.concatenate([true.model1, true.model2]),
+            "alphas": np.concatenate([true.alpha1, true.alpha2]),
+        }
+
+    def _train(self, examples: dict[str, np.ndarray], dim: int) -> dict[str, Network]:
+        parts = {"main": self._network(self.task, dim, examples["features"], examples["labels"])}
         if self.task == 3:
-            parts["alpha"] = self._network(1, examples["segments"], examples["alphas"])
-            parts["model"] = self._network(2, examples["segments"], examples["models"])
+            parts["alpha"] = self._network(1, dim, examples["segments"], examples["alphas"])
+            parts["model"] = self._network(2, dim, examples["segments"], examples["models"])
         return parts
 
-    def _network(self, task: int, features: np.ndarray, labels: np.ndarray) -> Network:
+    def _network(self, task: int, dim: int, features: np.ndarray, labels: np.ndarray) -> Network:
         chosen = self.nodes if task == self.task else None
         most = max(1, len(labels) // FEWEST_TRACKS_PER_NODE)
-        nodes = chosen or min(PAPER_NODES[task][self.dim - 1], most)
-        network = draw_network(task, self.dim, features, nodes, self.seed)
+        nodes = int(chosen or min(PAPER_NODES[task][dim - 1], most))
+        network = draw_network(task, dim, features, nodes, self.seed)
         return network.fit(features, encode(task, labels))
 
-    def _predict(self, tracks: Tracks) -> np.ndarray:
-        outputs = self._parts["main"](task_features(self.task, tracks))
-        columns = [decode(self.task, outputs)]
-        if self.task == 3:
-            for segments in split(tracks, columns[0][:, 0]):
-                features = moment_features(segments)
-                columns.append(self._parts["model"](features).argmax(axis=1, keepdims=True))
-                columns.append(decode(1, self._parts["alpha"](features)))
-            at_ends = np.hstack([outputs[:, :EDGE], outputs[:, -EDGE:]]).max(axis=1, keepdims=True)
-            columns.append(outputs[:, EDGE:-EDGE].max(axis=1, keepdims=True) - at_ends)
-        return np.hstack(columns)
+    def _predict(self, tracks: Tracks, features: np.ndarray) -> Prediction:
+        outputs = self.parts["main"](features)
+        if self.task != 3:
+            return Prediction.of_answer(self.task, decode(self.task, outputs))
+        changepoints = decode(3, outputs)[:, 0]
+        first, second = split(tracks, changepoints)
+        segments = Segments(changepoints, *self._label(first), *self._label(second))
+        at_ends = np.hstack([outputs[:, :EDGE], outputs[:, -EDGE:]]).max(axis=1)
+        inside = outputs[:, EDGE:-EDGE].max(axis=1)
+        return Prediction(segments=np.column_stack(segments), detection=inside - at_ends)
+
+    def _label(self, segments: Tracks) -> tuple[np.ndarray, np.ndarray]:
+        """Each one's model and α."""
+        features = moment_features(segments)
+        models = self.parts["model"](features).argmax(axis=1)
+        return models, decode(1, self.parts["alpha"](features))[:, 0]

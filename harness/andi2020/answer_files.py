@@ -113,9 +113,28 @@ def as_table(subtask: Subtask, values: np.ndarray, columns: tuple[str, ...]) -> 
     return table
 
 
-def format_answers(dim: int, table: np.ndarray) -> bytes:
-    line = ";".join([f"%1.{DECIMALS}f"] * (1 + table.shape[1])) + "\n"
-    return "".join(line % (dim, *row) for row in table.tolist()).encode()
+def rounded(task: int, table: np.ndarray) -> np.ndarray:
+    """The answers as a submission holds them."""
+    return np.where(_needs_every_digit(task, table)[:, None], table, table.round(DECIMALS))
+
+
+def _needs_every_digit(task: int, table: np.ndarray) -> np.ndarray:
+    """The rows of task 2 in which rounding could change the model that wins."""
+    if task != 2:
+        return np.zeros(len(table), bool)
+    short = table.round(DECIMALS)
+    behind = table.max(axis=1, keepdims=True) - table
+    is_close = ((behind > 0) & (behind < 2 * 10**-DECIMALS)).any(axis=1)
+    has_other_winner = short.argmax(axis=1) != table.argmax(axis=1)
+    return (is_close | has_other_winner) & (short != table).any(axis=1)
+
+
+def format_answers(subtask: Subtask, table: np.ndarray) -> bytes:
+    number = f"%1.{DECIMALS}f"
+    usual = ";".join([number] * (1 + table.shape[1])) + "\n"
+    exact = ";".join([number] + ["%r"] * table.shape[1]) + "\n"
+    forms = (exact if needed else usual for needed in _needs_every_digit(subtask.task, table))
+    return "".join(form % (subtask.dim, *row) for form, row in zip(forms, table.tolist())).encode()
 
 
 def write_submission(answers: Answers, path: str | Path) -> None:
@@ -127,7 +146,7 @@ def write_submission(answers: Answers, path: str | Path) -> None:
     texts = dict.fromkeys(sorted(task for task, _ in answers), b"")
     for subtask in (subtask for subtask in subtasks() if subtask in answers):
         table = as_table(subtask, answers[subtask], TASKS[subtask.task].answer_columns)
-        texts[subtask.task] += format_answers(subtask.dim, table)
+        texts[subtask.task] += format_answers(subtask, table)
     with atomic_write(Path(path)) as file, zipfile.ZipFile(file, "w") as archive:
         for task, text in texts.items():
             entry = zipfile.ZipInfo(f"task{task}.txt")

@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from andi_elm.errors import InputError
 from andi_elm.tracks import Tracks
+from andi_elm.training_record import TrainingRecord
 from harness.andi2020.answer_files import read_answers
 from harness.andi2020.label_files import Labels, read_labels, truth_of
 from harness.andi2020.rows import refuse
@@ -20,8 +22,19 @@ from harness.progress import stage
 
 DEFAULT_TRACKS = 10_000
 Examples = Iterator[tuple[Subtask, Tracks, np.ndarray]]
-# Gives the examples of a subtask, perhaps among those of the task's other dimensions.
-Training = Callable[[Subtask], Examples]
+
+
+@dataclass(frozen=True)
+class Training:
+    # Gives the examples of a subtask, perhaps among those of the task's other dimensions.
+    examples: Callable[[Subtask], Examples]
+    description: str
+    is_drawn_apart: bool = False  # simulated on a random stream that no test set shares
+
+    def name_in(self, record: TrainingRecord) -> TrainingRecord:
+        """A solver's record of these tracks, with their name, and without needless marks."""
+        marks = None if self.is_drawn_apart else record.marks
+        return replace(record, description=self.description, marks=marks)
 
 
 class TestSet(ABC):
@@ -55,7 +68,8 @@ class FileTestSet(TestSet):
             truth = read_answers(find_beside(path, "ref"), refuse, is_truth=True)
             self.truth = {subtask: truth[subtask] for subtask in wanted if subtask in truth}
             self.labels = read_labels(path, self.truth)
-            self.description += " (simulated)" * bool(self.labels)
+            if self.labels:
+                self.description += " (simulated)"
 
     def batches(self, covered: list[Subtask]) -> Batches:
         self.lengths = {}
@@ -105,7 +119,8 @@ def simulated_training(n: int, seed: int) -> Training:
                 yield subtask, tracks, truth_of(subtask.task, labels)
                 advance(len(tracks))
 
-    return examples
+    description = f"simulated training tracks ({n:,} a subtask, seed {seed})"
+    return Training(examples, description, is_drawn_apart=True)
 
 
 def file_training(path: Path) -> Training:
@@ -130,4 +145,4 @@ def file_training(path: Path) -> Training:
                     f"but {refs[task]} has {len(truth.get(subtask, []))} rows"
                 )
 
-    return examples
+    return Training(examples, path.resolve().name)

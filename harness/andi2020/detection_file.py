@@ -19,7 +19,7 @@ def write_detection(submission: Path, answers: Answers, detection: Answers) -> N
         {
             "dim": s.dim,
             "changepoints": answers[s][:, 0].tolist(),
-            "scores": scores.round(8).tolist(),
+            "scores": scores.tolist(),
         }
         for s, scores in detection.items()
     ]

@@ -40,11 +40,11 @@ def full_training(seed: int) -> Training:
                 ):
                     if subtask.task != 3:
                         lengths = _shorten(tracks.lengths, rng)
-                        tracks = tracks.cut(0 * lengths, lengths)
+                        tracks = tracks.cut(np.zeros_like(lengths), lengths)
                     yield subtask, tracks, truth_of(subtask.task, labels)
                     advance(len(tracks))
 
-    return examples
+    return Training(examples, f"the full simulated training set (seed {seed})", is_drawn_apart=True)
 
 
 def _shorten(lengths: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -1,12 +1,14 @@
 """Every fact about a task, stated once."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from andi_elm.constants import DIMS, MODELS
+from andi_elm.constants import DIMS
+from andi_elm.tasks import FORMS, Segments, TaskForm
+from harness import edition
 
 
 class Subtask(NamedTuple):
@@ -21,62 +23,77 @@ class Subtask(NamedTuple):
 Answers = dict[Subtask, np.ndarray]
 
 
-@dataclass(frozen=True)
-class Metric:
-    key: str
+@dataclass(frozen=True, kw_only=True)
+class Metric(edition.Metric):
     per_track: Callable[[np.ndarray, np.ndarray], np.ndarray]  # of predictions and truth
     of_mean: Callable[[np.ndarray], np.ndarray] = np.asarray
-    higher_is_better: bool = False
-    decimals: int = 4
 
     @property
-    def label(self) -> str:
-        return self.key.upper()
+    def higher_is_better(self) -> bool:
+        return self.best > 0
 
-    def gain(self, new: float, old: float) -> float:
-        """Positive if `new` is the better score."""
+    def gain(self, new: Any, old: Any) -> Any:
         return new - old if self.higher_is_better else old - new
-
-    def show(self, value: float, sign: str = "") -> str:
-        return f"{value:{sign}.{self.decimals}f}"
 
 
 @dataclass(frozen=True)
 class Task:
     title: str
-    truth_columns: tuple[str, ...]
-    answer_columns: tuple[str, ...]
+    form: TaskForm
     metrics: tuple[Metric, ...]  # the first is the headline
 
+    @property
+    def truth_columns(self) -> tuple[str, ...]:
+        return self.form.truth_columns
 
-SEGMENTS = ("changepoint", "model1", "alpha1", "model2", "alpha2")
-# With one label a track, micro-F1 is the share of tracks labelled right.
+    @property
+    def answer_columns(self) -> tuple[str, ...]:
+        return self.form.answer_columns
+
+
+def _alpha_error(given: np.ndarray, true: np.ndarray) -> np.ndarray:
+    return np.abs(given - true).ravel()
+
+
+def _is_right_model(given: np.ndarray, true: np.ndarray) -> np.ndarray:
+    """With one label a track, micro-F1 is the share of tracks labelled right."""
+    return given.argmax(axis=1) == true.ravel()
+
+
+def _squared_changepoint_error(given: np.ndarray, true: np.ndarray) -> np.ndarray:
+    return Segments.of(given - true).changepoint ** 2
+
+
+def _segment_alpha_error(given: np.ndarray, true: np.ndarray) -> np.ndarray:
+    errors = Segments.of(np.abs(given - true))
+    return (errors.alpha1 + errors.alpha2) / 2
+
+
+def _share_of_right_models(given: np.ndarray, true: np.ndarray) -> np.ndarray:
+    is_right = Segments.of(given == true)
+    return np.mean([is_right.model1, is_right.model2], axis=0)
+
+
+# docs/leaderboards.md has the measurement behind the tolerances.
+_MAE = Metric(key="mae", label="MAE", best=0, tolerance=0.0005, per_track=_alpha_error)
+_F1 = Metric(key="f1", label="F1", best=1, tolerance=0.001, per_track=_is_right_model)
+_RMSE = Metric(
+    key="rmse",
+    label="RMSE",
+    best=0,
+    tolerance=0.1,
+    decimals=2,
+    per_track=_squared_changepoint_error,
+    of_mean=np.sqrt,
+)
+_SEGMENT_MAE = replace(_MAE, per_track=_segment_alpha_error)
+_SEGMENT_F1 = replace(_F1, per_track=_share_of_right_models)
 TASKS = {
-    1: Task(
-        "exponent",
-        ("alpha",),
-        ("alpha",),
-        (Metric("mae", lambda given, true: np.abs(given - true)[:, 0]),),
-    ),
-    2: Task(
-        "model",
-        ("model",),
-        MODELS,
-        (Metric("f1", lambda given, true: given.argmax(1) == true[:, 0], higher_is_better=True),),
-    ),
-    3: Task(
-        "changepoint",
-        SEGMENTS,
-        SEGMENTS,
-        (
-            Metric("rmse", lambda given, true: (given - true)[:, 0] ** 2, np.sqrt, decimals=2),
-            Metric("mae", lambda given, true: np.abs(given - true)[:, [2, 4]].mean(1)),
-            Metric(
-                "f1", lambda given, true: (given == true)[:, [1, 3]].mean(1), higher_is_better=True
-            ),
-        ),
-    ),
+    1: Task("exponent", FORMS[1], (_MAE,)),
+    2: Task("model", FORMS[2], (_F1,)),
+    3: Task("changepoint", FORMS[3], (_RMSE, _SEGMENT_MAE, _SEGMENT_F1)),
 }
+SEGMENTS = FORMS[3].answer_columns
 METRICS = {metric.key: metric for metric in TASKS[3].metrics}  # for labels and directions
 DECIMALS = 5  # of a submission
 

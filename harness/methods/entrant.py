@@ -1,133 +1,113 @@
-"""One method at work on one subtask: seeded, timed, checked, and kept from harming the others."""
+"""A method at work on the subtasks of 2020: trained when first needed, and its answers checked."""
 
-import logging
-import random
-import sys
-import time
-import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from andi_elm.errors import InputError
-from andi_elm.seeds import random_stream
-from andi_elm.solver import Solver
+from andi_elm.prediction import Prediction
+from andi_elm.solver import SharedFeatures
 from andi_elm.tracks import Tracks
+from andi_elm.training_record import TrainingRecord
 from harness.andi2020.answer_files import value_faults
+from harness.andi2020.datasets import Training
 from harness.andi2020.tasks import TASKS, Subtask
+from harness.methods.guard import Guard
 from harness.methods.loading import Entry
-
-log = logging.getLogger(__name__)
+from harness.progress import stage
 
 
 class Entrant:
-    """After a failure it does nothing more, and `failure` says what happened."""
+    """For one subtask. After a failure it does nothing more, and `failure` says what happened."""
 
     def __init__(self, entry: Entry, subtask: Subtask, seed: int) -> None:
-        self.entry, self.subtask, self.seed = entry, subtask, seed
-        self.failure: str | None = None
-        self.seconds = {"train": 0.0, "predict": 0.0}
-        self.outputs: list[np.ndarray] = []
-        self.method: Any = None
-        self._training: list[tuple[Tracks, np.ndarray]] = []
-        self._is_ready = not entry.needs_training
-        with self._guarded("train", "create"):
-            self.method = entry.create(subtask, seed)
-        self._trained_on = getattr(self.method, "_trained_on", None)
+        self.subtask = subtask
+        self.needs_training = entry.needs_training
+        self.training = TrainingRecord()
+        self._guard = Guard(seed, subtask, entry.user_class)
+        self.outputs: list[np.ndarray] = []  # for screening, until it uses `Analyst`
+        self._has_learnt = False
+        self._batches = self._tracks = 0  # predicted so far
+        self._parts: set[str] = set()  # of the batch before
+        with self._guard.call("train", "create"):
+            self._predictor = entry.create(subtask, seed)
+            self.training = self._predictor.training
+
+    @property
+    def method(self) -> Any:
+        return self._predictor
+
+    @property
+    def failure(self) -> str | None:
+        return self._guard.failure
+
+    @property
+    def seconds(self) -> dict[str, float]:
+        return self._guard.seconds
 
     def learn(self, tracks: Tracks, labels: np.ndarray) -> None:
-        if self.failure:
-            return
-        self._trained_on = self._trained_on or tracks.fingerprint()
-        if isinstance(self.method, Solver):  # it keeps features, which are smaller than tracks
-            with self._guarded("train", "learn"):
-                self.method.learn(tracks, labels)
-        else:
-            self._training.append((tracks, labels))
+        if not self.failure:
+            with self._guard.call("train", "learn"):
+                self._predictor.learn(tracks, labels)
+                self._has_learnt = True
 
-    def finish_training(self) -> None:
-        if self.failure or self._is_ready:
-            return
-        self._is_ready, task = True, self.subtask.task
-        if not self._trained_on:
-            self.failure = "the training data has no tracks for it"
-            return
-        with self._guarded("train", "fit"):
-            if isinstance(self.method, Solver):
-                self.method.solve()
-                return
-            tracks = [track for batch, _ in self._training for track in _read_only(batch)]
-            labels = np.vstack([labels for _, labels in self._training])
-            self._training = []
-            self.method.fit(
-                task, tracks, {1: labels[:, 0], 2: labels[:, 0].astype(int), 3: labels}[task]
-            )
+    def finish_training(self, source: Training) -> None:
+        self.needs_training = False
+        if not self.failure:
+            with self._guard.call("train", "fit"):
+                if not self._has_learnt:
+                    raise InputError("the training data has no tracks for it")
+                self._predictor.solve()
+                self.training = source.name_in(self._predictor.training)
 
-    def predict(self, tracks: Tracks) -> None:
-        self.finish_training()
-        if self.failure:
-            return
-        if not self.outputs and tracks.fingerprint() == self._trained_on:
-            log.warning(
-                "Warning: in %s the test tracks start as the training tracks do. Scores on "
-                "training data are too good; simulate the two with different seeds.",
-                self.subtask,
-            )
-        task = self.subtask.task
-        with self._guarded("predict", len(self.outputs)):
-            if isinstance(self.method, Solver):
-                outputs = self.method._outputs(tracks)[:, : {1: 1, 2: 5, 3: 6}[task]]
-            else:
-                outputs = self.method.predict(task, list(_read_only(tracks)))
-            self.outputs.append(self._checked(outputs, len(tracks)))
+    def predict(self, tracks: Tracks, shared: SharedFeatures | None = None) -> Prediction | None:
+        """None if it fails, or has failed."""
+        if not self.failure:
+            with self._guard.call("predict", self._batches):
+                prediction = self._predictor.predict_parts(tracks, shared)
+                self._check(prediction)
+                self._batches, self._tracks = self._batches + 1, self._tracks + len(tracks)
+                self._parts = set(prediction.parts())
+                self.outputs = [prediction.answer(self.subtask.task)]
+                return prediction
+        return None
 
-    def _checked(self, outputs: Any, count: int) -> np.ndarray:
-        table = np.array(outputs, dtype=float)
-        columns = TASKS[self.subtask.task].answer_columns
-        also: dict[int, list[tuple[int, ...]]] = {1: [(count,)], 3: [(count, 6)]}
-        shapes = [(count, len(columns)), *also.get(self.subtask.task, [])]
-        if table.shape not in shapes:
-            raise InputError(f"it returned the shape {table.shape}, where {shapes[0]} is needed")
-        table = table.reshape(count, -1)
-        if self.outputs and table.shape[1] != self.outputs[0].shape[1]:
+    def _check(self, prediction: Prediction) -> None:
+        parts, task = prediction.parts(), self.subtask.task
+        if self._batches and set(parts) != self._parts:
             raise InputError("it returned another number of columns than for the batch before")
-        before = sum(map(len, self.outputs))
-        if not (finite := np.isfinite(table).all(axis=1)).all():
-            raise InputError(
-                f"it returned NaN or infinity for track {before + finite.argmin() + 1}"
-            )
-        for row, fault in value_faults(table, columns):
-            raise InputError(f"for track {before + row + 1} it returned: {fault}")
-        return table
-
-    @contextmanager
-    def _guarded(self, clock: str, call: str | int) -> Iterator[None]:
-        # The global generators are seeded for each call, so that nothing run before matters.
-        seed = int(random_stream(self.seed, "method", *self.subtask, call).integers(2**32))
-        states = random.getstate(), np.random.get_state()
-        random.seed(seed)
-        np.random.seed(seed)
-        start = time.perf_counter()
-        try:
-            with redirect_stdout(sys.stderr):  # standard output is for results
-                yield
-        except InputError as error:
-            self.failure = str(error)
-        except (Exception, SystemExit) as error:
-            place = traceback.extract_tb(error.__traceback__)[-1]
-            self.failure = (
-                f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno})"
-            )
-        finally:
-            self.seconds[clock] += time.perf_counter() - start
-            random.setstate(states[0])
-            np.random.set_state(states[1])
+        is_finite = np.isfinite(np.column_stack([*parts.values()])).all(axis=1)
+        if not is_finite.all():
+            number = self._tracks + is_finite.argmin() + 1
+            raise InputError(f"it returned NaN or infinity for track {number}")
+        for row, fault in value_faults(prediction.answer(task), TASKS[task].answer_columns):
+            raise InputError(f"for track {self._tracks + row + 1} it returned: {fault}")
 
 
-def _read_only(tracks: Tracks) -> Tracks:
-    values = tracks.values.view()
-    values.flags.writeable = False
-    return replace(tracks, values=values)
+class Entrants:
+    """One method's entrants."""
+
+    def __init__(self, entry: Entry, training: Training, seed: int) -> None:
+        self.entry, self.training, self.seed = entry, training, seed
+        self._entrants: dict[Subtask, Entrant] = {}
+
+    def ready(self, subtask: Subtask) -> Entrant:
+        if subtask not in self._entrants:
+            self._enter(subtask)
+        entrant = self._entrants[subtask]
+        if entrant.needs_training:
+            with stage(f"Solving {subtask}"):
+                entrant.finish_training(self.training)
+        return entrant
+
+    def _enter(self, wanted: Subtask) -> None:
+        """A training file is read once, so the task's other dimensions learn alongside."""
+        taught = set(self._entrants)
+        self._entrants[wanted] = Entrant(self.entry, wanted, self.seed)
+        if not self.entry.needs_training:
+            return
+        for subtask, tracks, labels in self.training.examples(wanted):
+            if subtask in self.entry.covers and subtask not in taught:
+                if subtask not in self._entrants:
+                    self._entrants[subtask] = Entrant(self.entry, subtask, self.seed)
+                self._entrants[subtask].learn(tracks, labels)

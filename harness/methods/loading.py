@@ -1,23 +1,21 @@
 """From what a user names to something that can be run."""
 
-import hashlib
-import importlib
-import importlib.util
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib.metadata import entry_points
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import andi_elm
 from andi_elm.errors import InputError
 from andi_elm.model_file import SOLVER_CLASSES, solver_class
+from andi_elm.solver import Solver
 from harness.andi2020.tasks import Subtask, subtasks
 from harness.methods.baselines import Constant, TaMsd
-from harness.methods.protocol import Method
+from harness.methods.plain import PlainPredictor
+from harness.methods.protocol import Method, Predictor
+from harness.methods.user_classes import UserClass, load_class
 
-ENTRY_POINTS = "andi_elm.methods"
 BASELINES: dict[str, type[Method]] = {"tamsd": TaMsd, "constant": Constant}
 BUILT_IN = (*SOLVER_CLASSES, *BASELINES)
 
@@ -28,9 +26,12 @@ class Entry:
 
     name: str
     covers: list[Subtask]
-    create: Callable[[Subtask, int], Any]  # from a subtask and a seed: a Method or a Solver
+    create: Callable[[Subtask, int], Predictor]  # from a subtask and a seed
     needs_training: bool
     file: Path | None = None  # that it came from
+    user_class: UserClass | None = None  # None for our own solvers
+    # Only for a method that takes whole movies, with their gaps: as `andi_elm.lab.solver.analyse`.
+    analyse_movie: Callable[..., Any] | None = None
 
 
 def load_method(method: str | type[Method], retrain: bool = False) -> Entry:
@@ -38,29 +39,16 @@ def load_method(method: str | type[Method], retrain: bool = False) -> Entry:
 
     `elm-plus` uses its pretrained weights, unless `retrain` is set.
     """
-    if not isinstance(method, str):
-        return _from_class(method.__name__, method)
-    name = method.lower()
+    name = method.lower() if isinstance(method, str) else ""
     if name == "elm-plus" and not retrain:
         return Entry(name, subtasks(), lambda s, _: andi_elm.ElmPlus.pretrained(*s), False)
     if name in SOLVER_CLASSES:
         return Entry(name, subtasks(), lambda s, seed: solver_class(name)(s.task, seed=seed), True)
+    if name == "elm-lab":
+        return _lab_entry()
     if name in BASELINES:
-        return _from_class(name, BASELINES[name])
-    place, _, attribute = method.rpartition(":")
-    installed = entry_points(group=ENTRY_POINTS)
-    if not place and method not in installed.names:
-        known = ", ".join([*BUILT_IN, *sorted(installed.names)])
-        raise InputError(
-            f"unknown method {method!r}; give one of {known}, file.py:Name or module:Name"
-        )
-    try:
-        found = getattr(_import(place), attribute) if place else installed[method].load()
-    except (Exception, SystemExit) as error:
-        raise InputError(
-            f"cannot load the method {method}: {type(error).__name__}: {error}"
-        ) from None
-    return _from_class(attribute, found, Path(place) if place.endswith(".py") else None)
+        return _from_class(UserClass(name, BASELINES[name]))
+    return _from_class(load_class(method, [*BUILT_IN, "elm-lab"]))
 
 
 def load_model(path: Path) -> Entry:
@@ -69,28 +57,31 @@ def load_model(path: Path) -> Entry:
     return Entry(name, [Subtask(*key) for key in solvers], lambda s, _: solvers[s], False, path)
 
 
-def _import(place: str) -> Any:
-    is_file = place.endswith(".py")
-    # Last on the path: a user's own modules are found, and shadow none that we need.
-    folder = str(Path(place).resolve().parent if is_file else Path.cwd())
-    if folder not in sys.path:
-        sys.path.append(folder)
-    if not is_file:
-        return importlib.import_module(place)
-    name = f"method_{hashlib.sha256(str(Path(place).resolve()).encode()).hexdigest()[:12]}"
-    spec = importlib.util.spec_from_file_location(name, place)
-    assert spec and spec.loader  # as for any name that ends in .py
-    sys.modules[name] = module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+def _lab_entry() -> Entry:
+    analyse = import_module("andi_elm.lab.solver").analyse
+
+    def create(subtask: Subtask, seed: int) -> Predictor:
+        raise InputError("it takes whole movies, and not the challenge's tracks")
+
+    return Entry("elm-lab", [], create, False, analyse_movie=analyse)
 
 
-def _from_class(name: str, kind: Any, file: Path | None = None) -> Entry:
-    if not isinstance(kind, type) or not callable(getattr(kind, "predict", None)):
-        raise InputError(f"the method {name} must be a class with predict(self, task, tracks)")
-    chosen = [getattr(kind, attribute, (1, 2, 3)) for attribute in ("tasks", "dims")]
-    for values in chosen:
-        is_collection = isinstance(values, (tuple, list, set, frozenset, range))
-        if not (is_collection and values and all(value in (1, 2, 3) for value in values)):
-            raise InputError(f"{name}.tasks and .dims are tuples from 1, 2, 3, not {values!r}")
-    return Entry(name, subtasks(*chosen), lambda s, _: kind(), hasattr(kind, "fit"), file)
+def _from_class(user: UserClass) -> Entry:
+    if not callable(getattr(user.kind, "predict", None)):
+        raise InputError(f"the method {user.name} must be a class with predict(self, task, tracks)")
+
+    def create(subtask: Subtask, seed: int) -> Predictor:
+        if issubclass(user.kind, Solver):  # ours, with its settings filled in
+            return user.build()
+        return PlainPredictor(user.build(), subtask.task)
+
+    covers = subtasks(_declared(user, "tasks"), _declared(user, "dims"))
+    return Entry(user.name, covers, create, hasattr(user.kind, "fit"), user.file, user)
+
+
+def _declared(user: UserClass, attribute: str) -> Any:
+    values = getattr(user.kind, attribute, (1, 2, 3))
+    is_collection = isinstance(values, (tuple, list, set, frozenset, range))
+    if not (is_collection and values and all(value in (1, 2, 3) for value in values)):
+        raise InputError(f"{user.name}.tasks and .dims are tuples from 1, 2, 3, not {values!r}")
+    return values

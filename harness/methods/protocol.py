@@ -1,10 +1,15 @@
-"""All that a method must be."""
+"""All that a user's method must be, and the one interface through which any method is run."""
 
 from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from andi_elm.prediction import Prediction
+from andi_elm.solver import SharedFeatures
+from andi_elm.tracks import Tracks
+from andi_elm.training_record import TrainingRecord
 
 
 class Method(Protocol):
@@ -22,4 +27,22 @@ class Method(Protocol):
         Task 1: α, shape (n,). Task 2: a score for each model, (n, 5). Task 3: changepoint, model,
         α, model, α, (n, 5); a sixth column may score there being a changepoint, for the ROC curve.
         """
+        ...
+
+
+class Predictor(Protocol):
+    """A method for one subtask. Our solvers are such; `PlainPredictor` makes one of a `Method`."""
+
+    training: TrainingRecord  # empty until it is trained
+
+    def learn(self, tracks: Tracks, labels: np.ndarray) -> object:
+        """Take a batch of the training set, with a row of the task's truth for each track."""
+        ...
+
+    def solve(self) -> object:
+        """Train on all the batches."""
+        ...
+
+    def predict_parts(self, tracks: Tracks, shared: SharedFeatures | None = None) -> Prediction:
+        """The task's answer, and whatever else it can say."""
         ...

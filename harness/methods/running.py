@@ -4,9 +4,11 @@ import logging
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-
+from andi_elm.arguments import as_path, check_seed
 from andi_elm.errors import InputError
+from andi_elm.prediction import Prediction
+from andi_elm.training_record import TrainingRecord
+from harness.andi2020.answer_files import rounded
 from harness.andi2020.datasets import (
     DEFAULT_TRACKS,
     FileTestSet,
@@ -16,11 +18,11 @@ from harness.andi2020.datasets import (
     simulated_training,
 )
 from harness.andi2020.scoring import listed
-from harness.andi2020.tasks import DECIMALS, Answers, Subtask, subtasks
-from harness.methods.entrant import Entrant
+from harness.andi2020.tasks import Answers, Subtask, subtasks
+from harness.methods.entrant import Entrants
+from harness.methods.leaks import LeakSearch
 from harness.methods.loading import Entry, load_method
 from harness.methods.protocol import Method
-from harness.progress import stage
 
 log = logging.getLogger(__name__)
 
@@ -34,63 +36,90 @@ class Run:
     seconds: dict[Subtask, dict[str, float]] = field(default_factory=dict)
     fingerprints: dict[Subtask, str] = field(default_factory=dict)  # of the test tracks
     failures: dict[Subtask, str] = field(default_factory=dict)
+    trained_on: str = ""  # in words; empty for a method that was not trained here
+    training_tracks: dict[Subtask, int] = field(default_factory=dict)  # where the number is known
+    leaks: dict[Subtask, int] = field(default_factory=dict)  # test tracks trained on, if any
 
     def failure_lines(self) -> list[str]:
         return [f"{self.method} failed in {s}: {why}" for s, why in sorted(self.failures.items())]
+
+    def leak_message(self) -> str | None:
+        if not self.leaks:
+            return None
+        counts = "; ".join(f"{count:,} in {s}" for s, count in sorted(self.leaks.items()))
+        return (
+            f"{sum(self.leaks.values()):,} of the test tracks are in the training set of "
+            f"{self.method} ({counts}). Scores on training data are too good; take them out, or "
+            "simulate the two sets with different seeds."
+        )
 
 
 def solve(
     method: str | type[Method], data: str | Path, *, train: str | Path | None = None, seed: int = 0
 ) -> Answers:
     """What `andi-elm submit` would write. Any failure of the method raises."""
-    training = file_training(Path(train)) if train else simulated_training(DEFAULT_TRACKS, seed)
-    test = FileTestSet(Path(data), subtasks(), with_truth=False)
-    run = run_method(load_method(method, retrain=bool(train)), test, training, seed)
+    check_seed(seed)
+    has_training_data = train is not None and train != ""
+    if has_training_data:
+        training = file_training(as_path(train, "train"))
+    else:
+        training = simulated_training(DEFAULT_TRACKS, seed)
+    test = FileTestSet(as_path(data, "data"), subtasks(), with_truth=False)
+    run = run_method(load_method(method, retrain=has_training_data), test, training, seed)
     if run.failures:
         raise InputError("; ".join(run.failure_lines()))
+    if leak := run.leak_message():
+        log.warning("Warning: %s", leak)
     return run.answers
 
 
 def run_method(entry: Entry, test: TestSet, training: Training, seed: int = 0) -> Run:
     """Train where the method needs it, and predict. A failure in one subtask spares the rest."""
-    entrants: dict[Subtask, Entrant] = {}
+    if not entry.covers:
+        raise InputError(f"{entry.name} is for `predict`; for the 2020 challenge use elm-plus")
+    entrants = Entrants(entry, training, seed)
+    predictions: dict[Subtask, list[Prediction]] = {}
+    searches: dict[Subtask, LeakSearch] = {}
     run = Run(entry.name, seed)
     for subtask, tracks in test.batches(entry.covers):
-        if subtask not in entrants:
-            teach(entrants, entry, subtask, training, seed)
-        entrants[subtask].predict(tracks)
-        run.fingerprints.setdefault(subtask, tracks.fingerprint())
-    tested = set(run.fingerprints)
-    if not tested:
+        entrant = entrants.ready(subtask)
+        if subtask not in predictions:
+            predictions[subtask], searches[subtask] = [], LeakSearch(entrant.training)
+            run.fingerprints[subtask] = tracks.fingerprint()
+        if prediction := entrant.predict(tracks):
+            predictions[subtask].append(prediction)
+            searches[subtask].look_for(tracks)
+    if not predictions:
         raise InputError(f"{entry.name} covers {listed(entry.covers)}; the data has none of these")
-    if left_out := set(test.lengths) - tested:
+    if left_out := test.lengths.keys() - predictions.keys():
         log.warning("Not entered by %s: %s.", entry.name, listed(left_out))
 
-    for subtask in sorted(tested):
-        entrant = entrants[subtask]
+    descriptions = set()
+    for subtask in sorted(predictions):
+        entrant = entrants.ready(subtask)
         if entrant.failure:
             run.failures[subtask] = entrant.failure
             continue
-        outputs = np.vstack(entrant.outputs)
-        run.answers[subtask] = outputs[:, :5].round(DECIMALS)
+        whole = Prediction.join(predictions[subtask])
+        run.answers[subtask] = rounded(subtask.task, whole.answer(subtask.task))
         run.seconds[subtask] = entrant.seconds
-        if outputs.shape[1] > 5:
-            run.detection[subtask] = outputs[:, 5]
+        if whole.detection is not None:
+            run.detection[subtask] = whole.detection
+        if leaked := searches[subtask].count():
+            run.leaks[subtask] = leaked
+        if entrant.training.tracks:
+            run.training_tracks[subtask] = entrant.training.tracks
+        descriptions.add(_describe(entrant.training, entry))
+    run.trained_on = "; ".join(sorted(descriptions - {""}))
     return run
 
 
-def teach(
-    entrants: dict[Subtask, Entrant], entry: Entry, wanted: Subtask, training: Training, seed: int
-) -> None:
-    """Add a ready entrant. A training file is read once, so other dimensions learn alongside."""
-    taught = set(entrants)
-    entrants[wanted] = Entrant(entry, wanted, seed)
-    if not entry.needs_training:
-        return
-    for subtask, tracks, labels in training(wanted):
-        if subtask in entry.covers and subtask not in taught:
-            if subtask not in entrants:
-                entrants[subtask] = Entrant(entry, subtask, seed)
-            entrants[subtask].learn(tracks, labels)
-    with stage(f"Solving {wanted}"):
-        entrants[wanted].finish_training()
+def _describe(training: TrainingRecord, entry: Entry) -> str:
+    if training.first_track and not training.description and entry.file:
+        return f"tracks that {entry.file.name} does not name"
+    return training.description
+
+
+def teach(entrants: dict, entry: Entry, wanted: Subtask, training: Training, seed: int) -> None:
+    """For screening, until it uses `Analyst`."""
+    entrants[wanted] = Entrants(entry, training, seed).ready(wanted)

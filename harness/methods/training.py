@@ -27,13 +27,14 @@ def train_solvers(
         if subtask in trained:
             continue
         taught = set()
-        for found, tracks, labels in training(subtask):
+        for found, tracks, labels in training.examples(subtask):
             if found in solvers and found not in trained:
                 solvers[found].learn(tracks, labels)
                 taught.add(found)
         for found in sorted(taught):
             with stage(f"Solving {found}"):
                 solvers[found].solve()
+            solvers[found].training = training.name_in(solvers[found].training)
         trained |= taught
     if not trained:
         raise InputError(f"the training data has no labelled tracks for {listed(wanted)}")

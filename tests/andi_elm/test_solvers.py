@@ -111,7 +111,7 @@ def test_the_fast_solve_agrees_with_the_pseudoinverse(task, n, nodes):
 
 def test_the_default_is_the_papers_unless_tracks_are_too_few():
     for n, nodes in ((1500, PAPER_NODES[1][0]), (100, 20)):
-        assert len(Elm(1).fit(*harness.simulate(1, 1, n))._parts["main"].weights) == nodes
+        assert len(Elm(1).fit(*harness.simulate(1, 1, n)).parts["main"].weights) == nodes
 
 
 def test_short_segments_are_widened_to_ten_points():

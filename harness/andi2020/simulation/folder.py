@@ -31,7 +31,7 @@ def write_simulation(
             for dim in (subtask.dim for subtask in wanted if subtask.task == task):
                 for tracks, labels in simulate_batches(task, dim, n, seed, "test", generator):
                     track_file.writelines(format_tracks(tracks))
-                    truth_file.write(format_answers(dim, truth_of(task, labels)))
+                    truth_file.write(format_answers(Subtask(task, dim), truth_of(task, labels)))
                     label_file.write(format_labels(dim, labels, not label_file.tell()))
                     advance(len(tracks))
 

@@ -90,7 +90,7 @@ def test_purposes_seeds_and_subtasks_share_no_tracks():
         next(simulate_batches(task, dim, 200, seed, purpose))[0]
         for task, dim, seed, purpose in keys
     ]
-    batches.append(next(full_training(0)(Subtask(2, 2)))[1])
+    batches.append(next(full_training(0).examples(Subtask(2, 2)))[1])
     batches.append(next(simulate_batches(2, 2, 200, 0, "test"))[0])
     second_points = [track[1, 0] for batch in batches for track in batch]
     assert len(set(second_points)) == len(second_points)
