@@ -1,18 +1,18 @@
 """Submissions (`taskN.txt`) and truth (`refN.txt`): a dimension, then a few numbers a row."""
 
 import re
-import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from andi_elm.atomic import atomic_write
+from andi_elm.arguments import as_path
 from andi_elm.constants import DIMS, MIN_POINTS, MODELS
 from andi_elm.errors import InputError
-from harness.andi2020.rows import Report, Rows, read_rows, refuse
-from harness.andi2020.sources import Source, find, find_beside
+from harness.andi2020.sources import find, find_beside
 from harness.andi2020.tasks import DECIMALS, TASKS, Answers, Subtask, subtasks
+from harness.files.rows import Report, Rows, read_rows, refuse
+from harness.files.sources import Source, write_zip
 
 MOST_ROWS = 5_000_000  # in one file
 LARGEST_VALUE = 1e15  # so that no metric overflows
@@ -147,8 +147,4 @@ def write_submission(answers: Answers, path: str | Path) -> None:
     for subtask in (subtask for subtask in subtasks() if subtask in answers):
         table = as_table(subtask, answers[subtask], TASKS[subtask.task].answer_columns)
         texts[subtask.task] += format_answers(subtask, table)
-    with atomic_write(Path(path)) as file, zipfile.ZipFile(file, "w") as archive:
-        for task, text in texts.items():
-            entry = zipfile.ZipInfo(f"task{task}.txt")
-            entry.external_attr = 0o644 << 16
-            archive.writestr(entry, text, zipfile.ZIP_DEFLATED, compresslevel=1)
+    write_zip(as_path(path), {f"task{task}.txt": text for task, text in texts.items()})

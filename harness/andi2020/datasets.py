@@ -13,11 +13,11 @@ from andi_elm.tracks import Tracks
 from andi_elm.training_record import TrainingRecord
 from harness.andi2020.answer_files import read_answers
 from harness.andi2020.label_files import Labels, read_labels, truth_of
-from harness.andi2020.rows import refuse
 from harness.andi2020.simulation.stream import join_batches, join_labels, simulate_batches
 from harness.andi2020.sources import find_beside
 from harness.andi2020.tasks import Answers, Subtask, subtasks
 from harness.andi2020.track_files import Batches, find_tracks, read_task
+from harness.files.rows import refuse
 from harness.progress import stage
 
 DEFAULT_TRACKS = 10_000

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from andi_elm.errors import InputError
-from harness.andi2020.rows import read_rows
-from harness.andi2020.sources import Source, find_beside
+from harness.andi2020.sources import find_beside
 from harness.andi2020.tasks import TASKS, Answers, Subtask
+from harness.files.rows import read_rows
+from harness.files.sources import Source
 
 log = logging.getLogger(__name__)
 

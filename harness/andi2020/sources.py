@@ -1,60 +1,12 @@
 """Finding the challenge's files in a folder, a zip or one file."""
 
-import lzma
 import re
-import zipfile
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import IO
 
 from andi_elm.errors import InputError
+from harness.files.sources import Source, is_zip, zip_members
 
-LARGEST_FILE = 20 * 10**9  # unpacked; an official file is under 1 GB
-# Numbers pack to about a half; a large file that packs much further is a zip bomb.
-LARGEST_RATIO, RATIO_APPLIES_FROM = 200, 100 * 10**6
 DEEPEST = 2  # folders below the one given
-_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, ValueError)
-
-
-@dataclass(frozen=True)
-class Source:
-    path: Path
-    size: int
-    member: str | None = None  # of a zip
-
-    def __str__(self) -> str:
-        return f"{self.path}/{self.member}" if self.member else str(self.path)
-
-    @contextmanager
-    def open(self) -> Iterator[IO[bytes]]:
-        if self.size > LARGEST_FILE:
-            raise InputError(f"{self} is over the limit of {LARGEST_FILE // 10**9} GB unpacked")
-        if self.member is None:
-            with self.path.open("rb") as file:
-                yield file
-            return
-        with _archive(self.path) as archive:
-            packed = archive.getinfo(self.member).compress_size
-            if self.size > max(RATIO_APPLIES_FROM, LARGEST_RATIO * packed):
-                raise InputError(
-                    f"{self} unpacks to over {LARGEST_RATIO} times its size, the limit"
-                )
-            with archive.open(self.member) as file:
-                yield file
-
-
-@contextmanager
-def _archive(path: Path) -> Iterator[zipfile.ZipFile]:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            yield archive
-    except InputError:
-        raise
-    except _ZIP_ERRORS as error:
-        raise InputError(f"{path} is a broken or encrypted zip: {error}") from None
 
 
 def find(path: Path, stem: str) -> dict[int, Source]:
@@ -63,23 +15,16 @@ def find(path: Path, stem: str) -> dict[int, Source]:
         raise InputError(f"{path} does not exist")
     if path.is_dir():
         return _choose(path, stem, _folder_files(path, stem))
-    if not _is_zip(path):
+    if not is_zip(path):
         found, task = _read_name(path)
         return {task: Source(path, path.stat().st_size)} if found == stem else {}
-    with _archive(path) as archive:
-        entries = archive.infolist()
-    files = {
-        PurePosixPath(entry.filename.replace("\\", "/")): Source(
-            path, entry.file_size, entry.filename
-        )
-        for entry in entries
-    }
-    return _choose(path, stem, files)
+    with zip_members(path) as files:
+        return _choose(path, stem, files)
 
 
 def find_beside(path: Path, stem: str) -> dict[int, Source]:
     """As `find`; but for one plain file, the same task's file in the same folder."""
-    if not path.is_file() or _is_zip(path):
+    if not path.is_file() or is_zip(path):
         return find(path, stem)
     own_stem, task = _read_name(path)
     wanted = Path(path.name.lower().replace(own_stem, stem)).stem
@@ -95,11 +40,6 @@ def files_in(*paths: Path | None) -> list[Path]:
     given = [path for path in paths if path]
     found = [find_beside(path, stem) for path in given for stem in stems]
     return [*given, *(source.path for sources in found for source in sources.values())]
-
-
-def _is_zip(path: Path) -> bool:
-    with path.open("rb") as file:
-        return path.suffix.lower() == ".zip" or file.read(4) == b"PK\x03\x04"
 
 
 def _read_name(path: Path) -> tuple[str, int]:
@@ -121,13 +61,8 @@ def _folder_files(folder: Path, stem: str) -> dict[PurePosixPath, Source]:
     for depth in range(DEEPEST + 1):
         level = [path for path in folder.glob("*/" * depth + "*") if path.is_file()]
         if any(_task_of(path.name, "(?:task|ref)") for path in level):
-            return {
-                PurePosixPath(path.relative_to(folder).as_posix()): Source(
-                    path, path.stat().st_size
-                )
-                for path in level
-                if _task_of(path.name, stem)
-            }
+            wanted = [Source(p, p.stat().st_size) for p in level if _task_of(p.name, stem)]
+            return {PurePosixPath(*s.path.relative_to(folder).parts): s for s in wanted}
     return {}
 
 

@@ -10,9 +10,10 @@ from andi_elm.constants import DIMS, MIN_POINTS, MOST_POINTS, TASK3_POINTS
 from andi_elm.errors import InputError
 from andi_elm.kernels.threads import slices, threaded_map
 from andi_elm.tracks import Tracks
-from harness.andi2020.rows import Report, Rows, read_rows, refuse
-from harness.andi2020.sources import Source, find
+from harness.andi2020.sources import find
 from harness.andi2020.tasks import TASKS, Subtask
+from harness.files.rows import Report, Rows, read_rows, refuse
+from harness.files.sources import Source
 from harness.progress import stage
 
 Batches = Iterator[tuple[Subtask, Tracks]]

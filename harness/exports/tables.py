@@ -10,11 +10,11 @@ import pandas as pd
 
 from andi_elm.constants import DIMS, MIN_POINTS
 from andi_elm.errors import InputError
-from harness.andi2020.rows import read_rows
 from harness.andi2020.sources import Source
 from harness.exports.columns import AXES, Named, choose_columns, recognised
 from harness.exports.spots import UNLINKED, NumberReader, Spots, as_number, check_size, is_unlinked
 from harness.files.delimited import Row, read_table
+from harness.files.rows import read_rows
 from harness.files.text import quoted
 
 ROWS_PER_BLOCK = 50_000

@@ -13,8 +13,8 @@ import pyarrow as pa
 
 from andi_elm.errors import InputError
 from andi_elm.kernels.threads import threaded_map
-from harness.andi2020.dialect import NUMBER, Dialect, sniff
-from harness.andi2020.sources import Source
+from harness.files.dialect import NUMBER, Dialect, sniff
+from harness.files.sources import Source
 from harness.files.text import decode, quoted, whole_lines
 
 Report = Callable[[str], None]  # takes a problem; it raises, or lets the reader go on
