@@ -22,7 +22,7 @@ MEDIAN_SOFTNESS = (0.05, 0.03, 0.02, 0.02)  # in α, for each round of reweighti
 
 def run_head(head: Head, features: np.ndarray) -> np.ndarray:
     """In double precision, so that the rest of the batch hardly touches a track's last digit."""
-    return head[1](_passed_on(head[0], features, np.float64), np.float64)
+    return head[1](passed_on(head[0], features, np.float64), np.float64)
 
 
 def fit_exponent(
@@ -86,12 +86,12 @@ def _stack(
     """The first layer, fitted on `rows`; what it passes on; and the second, still unfitted."""
     inputs, wanted = features[rows], targets[rows]
     first = draw(inputs, nodes, scout(inputs, wanted, ROUNDS, rng), rng).fit(inputs, wanted)
-    passed = _passed_on(first, features, np.float32)
+    passed = passed_on(first, features, np.float32)
     second_nodes = min(SECOND_NODES, 10 + len(features) // 200)
     return first, passed, draw(passed, second_nodes, scout(passed, targets, 2, rng), rng)
 
 
-def _passed_on(first: Layer, features: np.ndarray, precision: type) -> np.ndarray:
+def passed_on(first: Layer, features: np.ndarray, precision: type) -> np.ndarray:
     leading = first.directions[:, :LEADING]
     blocks = (features[rows] for rows in slices(len(features), ROWS_PER_BLOCK))
     return np.vstack(

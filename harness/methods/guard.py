@@ -11,8 +11,9 @@ import numpy as np
 
 from andi_elm.errors import InputError
 from andi_elm.seeds import random_stream
-from harness.methods.user_classes import UserClass, is_stop
+from harness.methods.user_classes import UserClass
 from harness.methods.user_files import PROCESS_LOCK
+from harness.stopping import exit_if_stopped, is_stop
 
 
 class Guard:
@@ -41,6 +42,7 @@ class Guard:
                 self.failure = _describe(error)
             finally:
                 self.seconds[clock] += time.perf_counter() - start
+        exit_if_stopped()
 
     @contextmanager
     def _set_apart(self, user_class: UserClass, name: str | int) -> Iterator[None]:

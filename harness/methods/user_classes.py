@@ -1,9 +1,7 @@
 """A user's class for any edition, from `file.py:Name`, `module:Name` or an entry point."""
 
 import importlib
-import signal
 import sys
-import traceback
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from dataclasses import dataclass
@@ -14,6 +12,7 @@ from typing import Any
 from andi_elm.arguments import shown
 from andi_elm.errors import InputError
 from harness.methods.user_files import PROCESS_LOCK, UserFile
+from harness.stopping import exit_if_stopped, is_stop
 
 ENTRY_POINTS = "andi_elm.methods"
 
@@ -64,16 +63,11 @@ def load_class(method: str | type, built_in: Iterable[str]) -> UserClass:
         raise InputError(
             f"cannot load the method {method}: {type(error).__name__}: {error}"
         ) from error
+    finally:
+        exit_if_stopped()
     if not isinstance(kind, type):
         raise InputError(f"the method {name} must be a class with a predict method")
     return UserClass(name, kind, source)
-
-
-def is_stop(error: BaseException) -> bool:
-    """Whether a handler of SIGTERM or SIGINT raised it, as many do with `sys.exit`."""
-    handlers = (signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGINT))
-    codes = [getattr(handler, "__code__", None) for handler in handlers]
-    return any(frame.f_code in codes for frame, _ in traceback.walk_tb(error.__traceback__))
 
 
 def _import_module(name: str) -> Any:
