@@ -1,0 +1,1 @@
+"""elm-states: tracks that change state."""

@@ -1,0 +1,184 @@
+"""The likelihood of a state's steps, for each cell of α and K.
+
+A step is Gaussian, and is predicted linearly from those before it in the same stay, up to `order`
+of them. That count is the step's age. So for each cell, axis and age there is a filter w, and
+
+    log p(step t) = log_norm[age] − Σ_axes (Σ_lag w[age, lag] · step[t − lag])².
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from andi_elm.kernels import lane_math
+from andi_elm.kernels.compiled import compiled, vectorised
+from andi_elm.kernels.lanes import WIDTH, blank, everywhere, greatest, lanes, maximum, total
+from andi_elm.states.normals import Alpha, Cells
+from andi_elm.states.population import Setting, State
+from andi_elm.states.steps import Steps, runs
+
+
+def step_covariance(alphas: np.ndarray, count: int, exposure: float) -> np.ndarray:
+    powers = np.abs(np.arange(-1, count + 1)) ** np.maximum(alphas[:, None], 1e-9)
+    return np.diff(powers, 2)
+
+
+class Precision(NamedTuple):
+    order: int  # below the number of lanes
+    width: float  # of a cell, in log K
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One state's cells, in rows of 16. K varies fastest."""
+
+    alpha: Cells
+    k: Cells
+    prior: np.ndarray  # (cells,)
+    filters: np.ndarray  # (rows, axes, ages, lags, 16)
+    log_norms: np.ndarray  # (rows, ages, 16)
+
+    @staticmethod
+    def of(state: State, setting: Setting, precision: Precision) -> "Grid":
+        alpha = Alpha().cells(state.alpha, precision.width)
+        k = setting.k_scale.cells(state.k, precision.width)
+        prior = np.outer(alpha.masses(state.alpha), k.masses(state.k)).ravel()
+        unit = step_covariance(alpha.values, precision.order + 1, setting.exposure)
+        covariances = (unit[:, None] * k.values[:, None]).reshape(len(prior), -1)
+        return Grid(alpha, k, prior, *_whiten(covariances, setting.errors**2))
+
+    def posterior(self, steps: Steps, is_in_state: np.ndarray) -> np.ndarray:
+        """(tracks, cells): the chance of each cell, given the track's steps in this state."""
+        log_prior = np.log(self.prior).astype(np.float32).reshape(-1, WIDTH)
+        stays = runs(is_in_state & steps.is_known, steps.edges)
+        logs = _log_posterior(
+            steps.moves, steps.edges, stays, self.filters, self.log_norms, log_prior
+        )
+        return _normalised(logs).reshape(len(steps), -1)
+
+    def middle_cell(self) -> int:
+        """The cell of the prior's median α and median K."""
+        alpha, k = (np.cumsum(masses).searchsorted(0.5) for masses in self.marginals(self.prior))
+        return int(alpha * len(self.k) + k)
+
+    def marginals(self, posterior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each track, the masses in the cells of α, and in those of K."""
+        square = posterior.reshape(-1, len(self.alpha), len(self.k))
+        return np.einsum("tak->ta", square), np.einsum("tak->tk", square)
+
+
+@compiled
+def _whiten(covariances: np.ndarray, error_variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The filters and their log-norms, by the recursion of Durbin and Levinson."""
+    cells, ages = covariances.shape
+    filters = blank(cells // WIDTH, len(error_variances), ages, ages)
+    log_norms = blank(cells // WIDTH, ages)
+    seen, weights, earlier = np.empty(ages), np.empty(ages), np.empty(ages)
+    for cell in range(cells):
+        row, lane = divmod(cell, WIDTH)
+        for axis, error_variance in enumerate(error_variances):
+            for lag in range(ages):
+                seen[lag], weights[lag] = covariances[cell, lag], 0
+            seen[0] += 2 * error_variance
+            seen[1] -= error_variance
+            weights[0], variance = 1, seen[0]
+            for age in range(ages):
+                if age > 0:
+                    reflection = 0.0
+                    for lag in range(age + 1):
+                        earlier[lag] = weights[lag]
+                        reflection += weights[lag] * seen[age - lag] / variance
+                    for lag in range(1, age + 1):
+                        weights[lag] -= reflection * earlier[age - lag]
+                    variance *= 1 - reflection**2
+                scale = 1 / np.sqrt(2 * variance)
+                log_norms[row, age, lane] += np.log(scale)
+                for lag in range(age + 1):
+                    filters[row, axis, age, lag, lane] = scale * weights[lag]
+    return filters, log_norms
+
+
+@compiled
+def _log_posterior(
+    moves: np.ndarray,
+    edges: np.ndarray,
+    stays: np.ndarray,
+    filters: np.ndarray,
+    log_norms: np.ndarray,
+    log_prior: np.ndarray,
+) -> np.ndarray:
+    """Steps of the full age, which are most, enter through the sums of their products."""
+    rows, dim, ages = filters.shape[:3]
+    order = ages - 1
+    result = blank(len(edges) - 1, rows)
+    logs, weights, norms, prior = lanes(result), lanes(filters), lanes(log_norms), lanes(log_prior)
+    products = np.zeros((dim, ages, ages))
+    stay = 0
+    for track in range(len(edges) - 1):
+        for row in range(rows):
+            logs[track, row] = prior[row]
+        products[:] = 0
+        mature = 0
+        while stay < len(stays) and stays[stay, 0] < edges[track + 1]:
+            start, stop = stays[stay, 0], stays[stay, 1]
+            stay += 1
+            for age in range(min(stop - start, order)):
+                for row in range(rows):
+                    log = logs[track, row] + norms[row, age]
+                    for axis in range(dim):
+                        residual = everywhere(0)
+                        for lag in range(age + 1):
+                            move = moves[np.uint64(start + age - lag), axis]
+                            residual += weights[row, axis, age, lag] * move
+                        log -= residual * residual
+                    logs[track, row] = log
+            if stop - start > order:
+                mature += stop - start - order
+                _add_products(products, moves, start + order, stop)
+        for row in range(rows if mature else 0):
+            log = logs[track, row] + mature * norms[row, order]
+            for axis in range(dim):
+                for lag in range(ages):
+                    inner = weights[row, axis, order, lag] * (products[axis, lag, lag] / 2)
+                    for other in range(lag):
+                        inner += weights[row, axis, order, other] * products[axis, lag, other]
+                    log -= 2 * inner * weights[row, axis, order, lag]
+            logs[track, row] = log
+    return result
+
+
+@vectorised
+def _add_products(products: np.ndarray, moves: np.ndarray, start: int, stop: int) -> None:
+    """Add Σ_t move[t − a] · move[t − b] for a ≥ b. Down a diagonal, only the sum's ends change."""
+    dim, ages, _ = products.shape
+    for axis in range(dim):
+        x = moves[:, axis]
+        for gap in range(ages):
+            running = 0.0
+            for step in range(start, stop):
+                running += x[np.uint64(step)] * x[np.uint64(step - gap)]
+            products[axis, gap, 0] += running
+            for lag in range(1, ages - gap):
+                running += x[start - lag] * x[start - lag - gap]
+                running -= x[stop - lag] * x[stop - lag - gap]
+                products[axis, lag + gap, lag] += running
+
+
+@compiled
+def _normalised(logs: np.ndarray) -> np.ndarray:
+    """From log-weights to chances, in place."""
+    table = lanes(logs)
+    tracks, rows, _ = logs.shape
+    for track in range(tracks):
+        tops = table[track, 0]
+        for row in range(rows):
+            tops = maximum(tops, table[track, row])
+        top, sums = greatest(tops), everywhere(0)
+        for row in range(rows):
+            table[track, row] = lane_math.exp(table[track, row] - top)
+            sums += table[track, row]
+        scale = 1 / total(sums)
+        for row in range(rows):
+            table[track, row] = table[track, row] * scale
+    return logs
