@@ -1,0 +1,73 @@
+"""How many states there are: add one at a time, from several starts, while the evidence grows."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from andi_elm.kernels.threads import threaded_map
+from andi_elm.states.learning import Fit
+from andi_elm.states.population import IMMOBILE, Setting
+from andi_elm.states.steps import Steps, window_means
+
+TRIAL_ROUNDS, TRIAL_DRAWS = 12, 6
+FURTHER_ROUNDS, DRAWS = 24, 24
+WINDOW_REACH = 5
+GAIN_A_STEP = 5e-4  # a state must gain this too, or every flaw of the model would buy one
+
+
+class Judged(NamedTuple):
+    fit: Fit
+    merit: float  # the log-evidence, less a price for each parameter
+
+
+def judged(fit: Fit, rng: np.random.Generator, draws: int = DRAWS) -> Judged:
+    states = fit.population.states
+    parameters = 4 * sum(state != IMMOBILE for state in states) + len(states) ** 2
+    price = parameters * np.log(len(fit.steps) + 1) / 2 + GAIN_A_STEP * fit.steps.size * len(states)
+    return Judged(fit, fit.evidence(draws, rng) - price)
+
+
+def one_state(steps: Steps, setting: Setting, rng: np.random.Generator) -> Judged:
+    start = Fit.from_path(steps, np.zeros(steps.size, np.int8), 1, setting)
+    return judged(start.improved(TRIAL_ROUNDS, rng), rng)
+
+
+def with_another_state(fit: Fit, rng: np.random.Generator) -> Judged:
+    count, setting = len(fit.population.states) + 1, fit.population.setting
+
+    def tried(start: tuple[np.ndarray, np.random.Generator]) -> Judged:
+        path, own_rng = start
+        trial = Fit.from_path(fit.steps, path, count, setting).improved(TRIAL_ROUNDS, own_rng)
+        return judged(trial, own_rng, TRIAL_DRAWS)
+
+    paths = list(_splits(fit))
+    trials = threaded_map(tried, zip(paths, rng.spawn(len(paths))))
+    best = max(trials, key=lambda trial: trial.merit)
+    return judged(best.fit.improved(FURTHER_ROUNDS, rng), rng)
+
+
+def grown(best: Judged, most: int, rng: np.random.Generator) -> Judged:
+    while len(best.fit.population.states) < most:
+        larger = with_another_state(best.fit, rng)
+        if larger.merit <= best.merit:
+            break
+        best = larger
+    return best
+
+
+def _splits(fit: Fit) -> Iterator[np.ndarray]:
+    """Paths with one more state: an old one, halved by the size or persistence of its steps."""
+    steps, count = fit.steps, len(fit.population.states)
+    squares = np.sum(steps.moves**2, axis=1)
+    products = np.sum(steps.moves * np.roll(steps.moves, 1, axis=0), axis=1)
+    known = window_means(steps.is_known, steps.edges, WINDOW_REACH) + 1e-9
+    sizes = window_means(squares, steps.edges, WINDOW_REACH)
+    persistence = window_means(products, steps.edges, WINDOW_REACH) / (sizes + 1e-9)
+    features = [sizes / known, persistence]
+    if count == 1:
+        features.append(squares)  # for states that last only a frame or two
+    for state in range(count):
+        is_own = fit.path == state
+        for feature in features if is_own.any() else []:
+            yield np.where(is_own & (feature > np.median(feature[is_own])), count, fit.path)
