@@ -49,6 +49,7 @@ def predict(
     from harness.cli.terminal import say, show
     from harness.files.outputs import check_output
     from harness.screening import analysis as screening
+    from harness.screening.experiment import read_experiments
 
     page = out.with_suffix(".html") if out.name else out
     check_output(out, [*tracks, model], ".csv")
@@ -58,7 +59,9 @@ def predict(
     named = {
         role: name for role, name in zip(("track", "frame", "time", "x", "y", "z"), given) if name
     }
-    experiments = [screening.read_experiment(path, named, dim) for path in dict.fromkeys(tracks)]
+    experiments = [
+        found for path in dict.fromkeys(tracks) for found in read_experiments(path, named, dim)
+    ]
     entry, _ = choose_method(method or (None if model else "elm-plus"), model, None, None, 0)
     results = screening.screen(experiments, entry, changepoint)
     screening.write_results(results, out)

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -16,33 +15,17 @@ from andi_elm.tracks import Tracks
 from harness.andi2020.datasets import DEFAULT_TRACKS, simulated_training
 from harness.andi2020.tasks import DECIMALS, SEGMENTS, Subtask
 from harness.exports.columns import Named
-from harness.exports.spots import UNLINKED, Spots
-from harness.exports.tables import frame_spots, read_table_spots
-from harness.exports.trackmate_xml import is_xml, read_xml_spots
 from harness.files.tables import Table
 from harness.files.text import spreadsheet_text
 from harness.methods.entrant import Entrant
 from harness.methods.loading import Entry, load_method
 from harness.methods.running import teach
 from harness.progress import stage
-from harness.screening.cleaning import Prepared, prepare
+from harness.screening.experiment import Experiment, read_experiments
 
-LARGEST_FILE = 10 * 10**9
 TRACKS_PER_BATCH = 4000
 PROBABILITIES = [f"p_{model.lower()}" for model in MODELS]
 OUTPUTS = {1: ["alpha", "alpha_low", "alpha_high"], 2: PROBABILITIES, 3: list(SEGMENTS)}
-BINARY_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x89HDF", b"MATLAB")
-
-
-@dataclass(frozen=True)
-class Experiment:
-    """One input, read."""
-
-    name: str
-    columns: dict[str, str]
-    spots: int
-    unlinked: int
-    tracks: list[Prepared]
 
 
 def predict(
@@ -57,40 +40,7 @@ def predict(
 
     `columns` names what is not recognised, by role: track, frame, time, x, y, z.
     """
-    return screen([read_experiment(tracks, columns or {}, dim)], load_method(method), changepoint)
-
-
-def read_experiment(source: pd.DataFrame | str | Path, named: Named, dim: int | None) -> Experiment:
-    if isinstance(source, pd.DataFrame):
-        name, spots = "", frame_spots(source, named)
-    else:
-        name, spots = str(source), _read_file(Path(source), named)
-    try:
-        with np.errstate(all="ignore"):  # absurd clocks overflow, and then read as long gaps
-            tracks = list(prepare(spots, dim))
-    except InputError as error:
-        raise InputError(f"{name or 'the table'}: {error}") from None
-    return Experiment(
-        name, spots.columns, len(spots.track), int((spots.track == UNLINKED).sum()), tracks
-    )
-
-
-def _read_file(path: Path, named: Named) -> Spots:
-    if not path.is_file():
-        raise InputError(
-            f"{path} is a folder; name its files" if path.is_dir() else f"{path} does not exist"
-        )
-    if path.stat().st_size > LARGEST_FILE:
-        raise InputError(f"{path} is over the limit of {LARGEST_FILE // 10**9} GB")
-    with path.open("rb") as file:
-        head = file.read(1000)
-    if head.startswith(BINARY_STARTS):
-        raise InputError(f"{path} is a workbook or an archive, not text; export it as CSV")
-    with stage(f"Reading {path}"):
-        spots = read_xml_spots(path) if is_xml(head) else read_table_spots(path, named)
-    if not len(spots.track):
-        raise InputError(f"{path} has a header, but no rows below it")
-    return spots
+    return screen(read_experiments(tracks, columns or {}, dim), load_method(method), changepoint)
 
 
 def screen(experiments: Iterable[Experiment], entry: Entry, changepoint: bool) -> pd.DataFrame:

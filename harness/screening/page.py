@@ -13,7 +13,8 @@ from andi_elm.constants import MODELS
 from harness.andi2020.report import drawing
 from harness.andi2020.report.numbers import ALPHA_EDGES
 from harness.report import markup, style
-from harness.screening.analysis import Experiment, count_table
+from harness.screening.analysis import count_table
+from harness.screening.experiment import Experiment
 
 MOST_TRACKS_DRAWN, MOST_FILES_DRAWN = 1000, 12
 
