@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from andi_elm.movie import Movie
-from andi_elm.states.steps import Steps, joined, starts_of_steps, window_means
+from andi_elm.states.steps import Steps, joined, window_means
 
 FARTHEST = 8.0  # pixels between partners
 BIN = 0.5
@@ -33,7 +33,7 @@ class Pairs:
 
     @staticmethod
     def within(reach: float, movie: Movie, clock: np.ndarray) -> "Pairs":
-        starts = starts_of_steps(movie)
+        starts = np.delete(np.arange(len(clock)), movie.edges[1:] - 1)
         places = np.column_stack([movie.positions, 2 * reach * clock])[starts]
         tree = KDTree(places, balanced_tree=False, compact_nodes=False)
         first, second = starts[tree.query_pairs(reach, output_type="ndarray").T]
@@ -97,10 +97,10 @@ def with_neighbours(
     clock = movie.frames + field_of_point * (np.ptp(movie.frames) + 1)
     pairs = Pairs.within(bond.reach, movie, clock)
     tracks = movie.track_of_point()[pairs.points]
-    both = pairs.points - tracks  # the steps' own numbers
+    both = pairs.points + 1  # each step labels the point that it leads into
     moves = steps.moves[both]
 
-    is_alone = np.ones(steps.size, bool)
+    is_alone = steps.is_known.copy()
     is_alone[both] = False
     squares = np.mean(steps.moves**2, axis=1) * is_alone
     usual = squares.sum() / max(is_alone.sum(), 1) + 1e-3 * error**2

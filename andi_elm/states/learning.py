@@ -17,7 +17,6 @@ FIRST_SPREAD = 0.6  # of a new state, in its scale's natural unit
 USUAL_SPREAD = 0.25  # where few tracks say little of a state's spread, it tends to this
 SPREAD_DOUBT = 1.5  # the standard deviation of that belief, in the spread's log
 LONGEST_STRIDE = np.array([1.5, 0.5])  # of the mean, in deviations; of the deviation's log
-PSEUDO_COUNT = 0.2
 
 
 @dataclass(frozen=True)
@@ -31,6 +30,7 @@ class Fit:
     @staticmethod
     def from_path(steps: Steps, path: np.ndarray, count: int, setting: Setting) -> "Fit":
         """Broad states, each about the K that its steps on this path suggest."""
+        path = path.astype(np.int8)
         squares = np.mean(steps.moves**2 / 2 - setting.errors**2, axis=1)
         states = []
         for state in range(count):
@@ -39,12 +39,17 @@ class Fit:
             states.append(
                 State(Alpha().around(1, FIRST_SPREAD), setting.k_scale.around(k, FIRST_SPREAD))
             )
-        transitions = _transitions(steps, path[None], count)
-        return Fit(steps, path, Population(setting, tuple(states), transitions))
+        counts = _counts(steps, path[None], count)
+        return Fit(steps, path, Population(setting, tuple(states), counts))
 
     @staticmethod
     def from_population(steps: Steps, population: Population, rng: np.random.Generator) -> "Fit":
         return Fit(steps, Sampler(population, ROUGH).first_path(steps, rng), population)
+
+    def on(self, steps: Steps) -> "Fit":
+        """For the same steps with other contexts."""
+        counts = _counts(steps, self.path[None], len(self.population.states))
+        return Fit(steps, self.path, replace(self.population, counts=counts))
 
     def improved(
         self, rounds: int, rng: np.random.Generator, precision: Precision = ROUGH
@@ -58,7 +63,7 @@ class Fit:
             population = replace(
                 population,
                 states=tuple(map(_improved_state, population.states, sampler.grids, posteriors)),
-                transitions=_transitions(steps, paths, len(posteriors)),
+                counts=_counts(steps, paths, len(posteriors)),
             )
         return Fit(steps, path, population)
 
@@ -67,16 +72,13 @@ class Fit:
         return float(sampler.evidence(self.steps, self.path, draws, rng).sum())
 
 
-def _transitions(steps: Steps, paths: np.ndarray, count: int) -> np.ndarray:
-    """The paths' own frequencies. A context that is seldom seen takes after the others."""
+def _counts(steps: Steps, paths: np.ndarray, count: int) -> np.ndarray:
+    """Of transitions, as a mean over the paths."""
     before = np.roll(paths, 1, axis=1)
     before[:, steps.edges[:-1]] = count
     shape = (steps.context_count, count + 1, count)
     kinds = (steps.contexts.astype(np.int32) * (count + 1) + before) * count + paths
-    counts = np.bincount(kinds.ravel(), minlength=np.prod(shape)).reshape(shape) / len(paths)
-    overall = counts.sum(axis=0) + PSEUDO_COUNT
-    counts += PSEUDO_COUNT * overall / overall.sum(axis=1, keepdims=True)
-    return counts / counts.sum(axis=2, keepdims=True)
+    return np.bincount(kinds.ravel(), minlength=np.prod(shape)).reshape(shape) / len(paths)
 
 
 def _improved_state(state: State, grid: Grid, posterior: np.ndarray) -> State:

@@ -11,6 +11,8 @@ import numpy as np
 
 from andi_elm.states.normals import Normal, Scale
 
+PSEUDO_COUNT = 0.2
+
 
 class State(NamedTuple):
     alpha: Normal
@@ -33,6 +35,13 @@ class Setting:
 class Population:
     setting: Setting
     states: tuple[State, ...]
-    # (contexts, states + 1, states): the chance of a step's state, given that of the step before.
+    # (contexts, states + 1, states): how often a step of one state is followed by one of another.
     # The last row is for a track's first step.
-    transitions: np.ndarray
+    counts: np.ndarray
+
+    @property
+    def transitions(self) -> np.ndarray:
+        """The counts as chances. A context that is seldom seen takes after the others."""
+        overall = self.counts.sum(axis=0) + PSEUDO_COUNT
+        counts = self.counts + PSEUDO_COUNT * overall / overall.sum(axis=1, keepdims=True)
+        return counts / counts.sum(axis=2, keepdims=True)

@@ -8,11 +8,11 @@ import numpy as np
 from andi_elm.kernels.threads import threaded_map
 from andi_elm.states.learning import Fit
 from andi_elm.states.population import IMMOBILE, Setting
-from andi_elm.states.steps import Steps, window_means
+from andi_elm.states.steps import Steps
 
 TRIAL_ROUNDS, TRIAL_DRAWS = 12, 6
 FURTHER_ROUNDS, DRAWS = 24, 24
-WINDOW_REACH = 5
+SHORT_REACH, LONG_REACH = 5, 25  # of the windows that a first path is read from
 GAIN_A_STEP = 5e-4  # a state must gain this too, or every flaw of the model would buy one
 
 
@@ -34,6 +34,7 @@ def one_state(steps: Steps, setting: Setting, rng: np.random.Generator) -> Judge
 
 
 def with_another_state(fit: Fit, rng: np.random.Generator) -> Judged:
+    """Each start has a short trial, and the best goes on."""
     count, setting = len(fit.population.states) + 1, fit.population.setting
 
     def tried(start: tuple[np.ndarray, np.random.Generator]) -> Judged:
@@ -61,12 +62,11 @@ def _splits(fit: Fit) -> Iterator[np.ndarray]:
     steps, count = fit.steps, len(fit.population.states)
     squares = np.sum(steps.moves**2, axis=1)
     products = np.sum(steps.moves * np.roll(steps.moves, 1, axis=0), axis=1)
-    known = window_means(steps.is_known, steps.edges, WINDOW_REACH) + 1e-9
-    sizes = window_means(squares, steps.edges, WINDOW_REACH)
-    persistence = window_means(products, steps.edges, WINDOW_REACH) / (sizes + 1e-9)
-    features = [sizes / known, persistence]
+    sizes = steps.local(squares, SHORT_REACH)
+    features = [sizes, steps.local(products, SHORT_REACH) / (sizes + 1e-9)]
     if count == 1:
-        features.append(squares)  # for states that last only a frame or two
+        # For states that are much alike and last long, and for those that last a frame or two.
+        features += [steps.local(squares, LONG_REACH), squares]
     for state in range(count):
         is_own = fit.path == state
         for feature in features if is_own.any() else []:

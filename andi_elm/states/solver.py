@@ -78,8 +78,6 @@ def _check(fields: Sequence[Movie]) -> None:
     for number, field in enumerate(fields):
         if len(field) and field.dim != 2:
             raise InputError(f"field of view {number} is {field.dim}D; the challenge's are 2D")
-        if (field.lengths < 2).any():
-            raise InputError(f"field of view {number} has a track of one point, which has no step")
 
 
 def _label(
@@ -87,11 +85,8 @@ def _label(
 ) -> _Labelled:
     count = len(sampler.grids)
     inferred = sampler.infer(steps, sampler.first_path(steps, rng), SWEEPS, DRAWS_A_SWEEP, rng)
-    edges = steps.edges + np.arange(len(steps) + 1)  # of points
-    # A track has one more point than steps, so its first or last step labels two.
-    doubled = steps.edges[:-1] if explanation.mechanism.labels_step_in else steps.edges[1:] - 1
-    of_points = np.insert(inferred.paths, doubled, inferred.paths[:, doubled], axis=1)
-    drawn = labels.smoothed(of_points, edges, count)
+    edges = steps.edges
+    drawn = labels.smoothed(inferred.paths, edges, count)
     chances = np.array([np.mean(drawn == state, axis=0) for state in range(count)])
     best = labels.smoothed(chances.argmax(axis=0)[None].astype(np.int8), edges, count)[0]
 
@@ -106,7 +101,7 @@ def _label(
         alpha = grid.alpha.quantile(alpha_masses, 0.5)
         k = np.expm1(np.sum(k_masses * np.log1p(grid.k.values), axis=1))
         kind = np.where(alpha >= DIRECTED_FROM, DIRECTED_LABEL, FREE_LABEL)
-        if explanation.mechanism is Mechanism.CONFINEMENT and state == count - 1:
+        if state == explanation.confined:
             kind[:] = CONFINED_LABEL
         elif explanation.mechanism in (Mechanism.TRAPS, Mechanism.CONFINEMENT):
             # In these two models, the organisers' weights leave out directed frames.

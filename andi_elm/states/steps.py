@@ -1,4 +1,4 @@
-"""Tracks as the solver sees them: one step a frame, with what is known of its surroundings."""
+"""Tracks as the solver sees them: a step for each point, with what is known of its surroundings."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,10 +13,10 @@ TRACK_COST = 20  # a track's own tables, in steps
 
 @dataclass(frozen=True)
 class Steps:
-    """The steps of all tracks, track after track. Every track has at least one."""
+    """The steps of all tracks, in the order of a movie's points."""
 
     moves: np.ndarray  # (steps, dim), single precision; zero where not known
-    is_known: np.ndarray  # false across a lost frame or a wrong link
+    is_known: np.ndarray  # false across a lost frame or a wrong link, and past a track's end
     edges: np.ndarray  # (tracks + 1,)
     contexts: np.ndarray  # which of the population's transition matrices leads into each step
     context_count: int
@@ -64,12 +64,27 @@ class Steps:
         costs = np.cumsum(self.lengths + TRACK_COST) // BLOCK_STEPS
         return np.split(np.arange(len(self)), np.flatnonzero(np.diff(costs)) + 1)
 
+    def local(self, values: np.ndarray, reach: int) -> np.ndarray:
+        """The mean of values that are zero where not known, over the known steps within `reach`."""
+        known = window_means(self.is_known, self.edges, reach)
+        return window_means(values, self.edges, reach) / (known + 1e-9)
+
+    def delayed(self) -> "Steps":
+        """From the step out of each point to the step into it."""
+        before = np.arange(self.size) - 1
+        before[self.edges[:-1]] += 1
+        is_known = np.roll(self.is_known, 1)
+        moves = self.moves[before] * is_known[:, None]
+        return replace(self, moves=moves, is_known=is_known, contexts=self.contexts[before])
+
     @staticmethod
-    def plain(moves: np.ndarray, is_known: np.ndarray, edges: np.ndarray) -> "Steps":
-        """Steps of whose surroundings nothing is known."""
-        known_moves = np.where(is_known[:, None], moves, 0).astype(np.float32, order="C")
-        size = len(moves)
-        return Steps(known_moves, is_known, edges, np.zeros(size, np.int8), 1, np.zeros(size))
+    def out_of(movie: Movie, is_trusted: np.ndarray | bool = True) -> "Steps":
+        """The step out of each point, of whose surroundings nothing is known."""
+        is_known = (np.diff(movie.frames, append=0) == 1) & is_trusted
+        is_known[movie.edges[1:] - 1] = False
+        moves = (np.roll(movie.positions, -1, axis=0) - movie.positions) * is_known[:, None]
+        contexts, tilts = np.zeros(len(moves), np.int8), np.zeros(len(moves))
+        return Steps(moves.astype(np.float32, order="C"), is_known, movie.edges, contexts, 1, tilts)
 
 
 def joined(movies: Sequence[Movie]) -> Movie:
@@ -80,11 +95,6 @@ def joined(movies: Sequence[Movie]) -> Movie:
         np.concatenate([movie.frames for movie in movies]),
         np.append(0, np.cumsum(lengths)),
     )
-
-
-def starts_of_steps(movie: Movie) -> np.ndarray:
-    """The points that have a next one in their track."""
-    return np.delete(np.arange(len(movie.frames)), movie.edges[1:] - 1)
 
 
 def window_means(values: np.ndarray, edges: np.ndarray, reach: int) -> np.ndarray:

@@ -5,14 +5,25 @@ import pytest
 
 from andi_elm.errors import InputError
 from andi_elm.movie import Movie
+from andi_elm.states.labels import smoothed
 from andi_elm.states.solver import solve_experiment
 from harness.andi2024 import single
 from harness.andi2024.answers import Answer, join
-from harness.andi2024.simulation.models import Dimers, MultiState, Recipe, SingleState, State, Traps
+from harness.andi2024.simulation.labels import smooth
+from harness.andi2024.simulation.models import (
+    Confinement,
+    Dimers,
+    MultiState,
+    Recipe,
+    SingleState,
+    State,
+    Traps,
+)
 from harness.andi2024.simulation.recipe import simulate_experiment
 
 KEYS = ("rmse", "jsc", "mae", "msle", "f1")
 FAST, SLOW = State((2, 0.1), (1.3, 0.01)), State((0.05, 1e-4), (0.6, 0.01))
+MIDDLING = State((0.3, 1e-3), (0.8, 0.01))
 
 
 def solved(model, fields=1, **recipe):
@@ -31,6 +42,7 @@ def by_k(ensemble):
 def test_switching_states_are_found_to_the_frame():
     solution, truth, scores = solved(MultiState([FAST, SLOW], [[0.96, 0.04], [0.03, 0.97]]))
     assert scores["jsc"] > 0.88 and scores["rmse"] < 0.7 and scores["mae"] < 0.1
+    assert scores["f1"] == 1
     assert by_k(solution.ensemble) == pytest.approx(by_k(truth.ensemble), rel=0.1, abs=0.07)
 
 
@@ -45,10 +57,24 @@ def test_dimers_that_move_like_monomers_are_found_by_their_partners():
     assert solved(model, particles=250)[2]["jsc"] > 0.9
 
 
+@pytest.mark.parametrize(("free", "confined"), [(FAST, SLOW), (MIDDLING, FAST)])
+def test_the_state_that_fills_the_discs_is_confined(free, confined):
+    model = Confinement(free, confined, count=60, radius=6, escape=0.1)
+    assert solved(model, fields=5)[2]["f1"] > 0.95
+
+
 def test_particles_that_differ_but_never_change_are_one_state():
     solution, _, scores = solved(SingleState(State((1, 0.5), (1.2, 0.2))))
     assert solution.ensemble.shape == (5, 1)
     assert scores["jsc"] == 1 and scores["mae"] < 0.1
+
+
+def test_labels_are_smoothed_as_the_recipe_does():
+    rng = np.random.default_rng(0)
+    edges = np.cumsum([0, *rng.integers(1, 40, 300)])
+    labels = (np.cumsum(rng.choice(3, edges[-1], p=[0.6, 0.2, 0.2])) % 3).astype(np.int8)
+    expected = [smooth(track.astype(float)) for track in np.split(labels, edges[1:-1])]
+    assert np.array_equal(smoothed(labels[None], edges, 3)[0], np.concatenate(expected))
 
 
 def test_the_threads_change_nothing(monkeypatch):
@@ -61,9 +87,7 @@ def test_the_threads_change_nothing(monkeypatch):
     assert np.array_equal(*answers)
 
 
-@pytest.mark.parametrize(
-    ("shapes", "message"), [([], "no tracks"), ([(9, 3)], "is 3D"), ([(1, 2)], "one point")]
-)
+@pytest.mark.parametrize(("shapes", "message"), [([], "no tracks"), ([(9, 3)], "is 3D")])
 def test_tracks_that_are_not_the_challenges_are_refused(shapes, message):
     fields = [Movie.pack([np.zeros(shape)], [np.arange(shape[0])]) for shape in shapes]
     with pytest.raises(InputError, match=message):

@@ -28,7 +28,10 @@ TRANSITIONS = np.array([[[0.8, 0.2], [0.3, 0.7], [0.4, 0.6]], [[0.1, 0.9], [0.5,
 def one_track(count, unknown=()):
     rng = np.random.default_rng(0)
     is_known = ~np.isin(np.arange(count), unknown)
-    return Steps.plain(rng.normal(size=(count, 2)), is_known, np.array([0, count]))
+    moves = (rng.normal(size=(count, 2)) * is_known[:, None]).astype(np.float32)
+    return Steps(
+        moves, is_known, np.array([0, count]), np.zeros(count, np.int8), 1, np.zeros(count)
+    )
 
 
 def log_density(moves, grid, cell):
@@ -85,7 +88,9 @@ def test_the_evidence_sums_over_the_cells_of_every_state():
     sampler = Sampler(Population(SETTING, STATES, TRANSITIONS[:1]), PRECISION)
     slow, fast = np.indices([len(grid.prior) for grid in sampler.grids]).reshape(2, -1)
     copies = steps.select(np.zeros(len(slow), int))
-    logs = draw_paths(copies, sampler.grids, [slow, fast], TRANSITIONS, 0, rng).log_likelihoods
+    logs = draw_paths(
+        copies, sampler.grids, [slow, fast], sampler.transitions, 0, rng
+    ).log_likelihoods
     exact = logsumexp(logs, b=sampler.grids[0].prior[slow] * sampler.grids[1].prior[fast])
     found = sampler.evidence(steps, sampler.first_path(steps, rng), 300, rng)
     assert found[0] == pytest.approx(exact, abs=0.15)
