@@ -51,7 +51,8 @@ class Map:
         return is_high
 
     def around(self, steps: Steps) -> Steps:
-        limits = np.linspace(*np.quantile(self.opinions, [0.005, 0.995]), CLASSES + 1)[1:-1]
+        low, high = np.quantile(self.opinions, [0.005, 0.995])
+        limits = np.linspace(low, high, CLASSES + 1)[1:-1]
         contexts = limits.searchsorted(self.opinions).astype(np.int8)
         return replace(steps, contexts=contexts, context_count=CLASSES)
 
