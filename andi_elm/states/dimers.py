@@ -91,7 +91,7 @@ def _in_lockstep(movie: Movie, clock: np.ndarray, error: float) -> tuple[np.ndar
 def with_neighbours(
     steps: Steps, fields: Sequence[Movie], bond: Bond, error: float
 ) -> tuple[Steps, np.ndarray]:
-    """The steps with contexts and tilts, the dimer being the last state; and a first path."""
+    """The steps with contexts and tilts, the dimer being the first state; and a first path."""
     movie = joined(fields)
     field_of_point = np.repeat(np.arange(len(fields)), [len(field.frames) for field in fields])
     clock = movie.frames + field_of_point * (np.ptp(movie.frames) + 1)
@@ -129,7 +129,7 @@ def with_neighbours(
     contexts[own] = pairs.distances[pair] / bond.reach * DISTANCE_CLASSES
     tilts[own] = np.logaddexp(ratios[side, pair], np.log(UNSEEN))
     tilted = replace(steps, contexts=contexts, context_count=DISTANCE_CLASSES + 1, tilts=tilts)
-    return tilted, is_taken.astype(np.int8)
+    return tilted, ~is_taken
 
 
 def _log_density(moves: np.ndarray, variances: np.ndarray | float) -> np.ndarray:

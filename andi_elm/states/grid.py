@@ -50,11 +50,12 @@ class Grid:
 
     def posterior(self, steps: Steps, is_in_state: np.ndarray) -> np.ndarray:
         """(tracks, cells): the chance of each cell, given the track's steps in this state."""
-        log_prior = np.log(self.prior).astype(np.float32).reshape(-1, WIDTH)
         stays = runs(is_in_state & steps.is_known, steps.edges)
-        logs = _log_posterior(
-            steps.moves, steps.edges, stays, self.filters, self.log_norms, log_prior
-        )
+        tracks = steps.edges.searchsorted(stays[:, 0], side="right") - 1
+        logs = blank(len(steps), len(self.filters))
+        logs[:] = np.log(self.prior).reshape(-1, WIDTH)
+        for add in (_add_young_steps, _add_old_steps):
+            add(steps.moves, stays, tracks, self.filters, self.log_norms, logs)
         return _normalised(logs).reshape(len(steps), -1)
 
     def middle_cell(self) -> int:
@@ -100,52 +101,61 @@ def _whiten(covariances: np.ndarray, error_variances: np.ndarray) -> tuple[np.nd
 
 
 @compiled
-def _log_posterior(
+def _add_young_steps(
     moves: np.ndarray,
-    edges: np.ndarray,
     stays: np.ndarray,
+    tracks: np.ndarray,
     filters: np.ndarray,
     log_norms: np.ndarray,
-    log_prior: np.ndarray,
-) -> np.ndarray:
-    """Steps of the full age, which are most, enter through the sums of their products."""
+    out: np.ndarray,
+) -> None:
+    """Those below the full age, one by one. A row's filters stay in the cache meanwhile."""
     rows, dim, ages = filters.shape[:3]
-    order = ages - 1
-    result = blank(len(edges) - 1, rows)
-    logs, weights, norms, prior = lanes(result), lanes(filters), lanes(log_norms), lanes(log_prior)
-    products = np.zeros((dim, ages, ages))
-    stay = 0
-    for track in range(len(edges) - 1):
+    logs, weights, norms = lanes(out), lanes(filters), lanes(log_norms)
+    for row in range(rows):
+        for stay, track in enumerate(tracks):
+            start, log = stays[stay, 0], logs[track, row]
+            for age in range(min(stays[stay, 1] - start, ages - 1)):
+                log += norms[row, age]
+                for axis in range(dim):
+                    residual = everywhere(0)
+                    for lag in range(age + 1):
+                        move = moves[np.uint64(start + age - lag), axis]  # unsigned is faster
+                        residual += weights[row, axis, age, lag] * move
+                    log -= residual * residual
+            logs[track, row] = log
+
+
+@compiled
+def _add_old_steps(
+    moves: np.ndarray,
+    stays: np.ndarray,
+    tracks: np.ndarray,
+    filters: np.ndarray,
+    log_norms: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Those of the full age share a filter, so only the sums of their products matter."""
+    rows, dim, ages = filters.shape[:3]
+    logs, weights, norms = lanes(out), lanes(filters), lanes(log_norms)
+    order, products, count = ages - 1, np.zeros((dim, ages, ages), np.float32), 0
+    for stay, track in enumerate(tracks):
+        start, stop = stays[stay, 0] + order, stays[stay, 1]
+        if start < stop:
+            count += stop - start
+            _add_products(products, moves, start, stop)
+        if count == 0 or (stay + 1 < len(tracks) and tracks[stay + 1] == track):
+            continue
         for row in range(rows):
-            logs[track, row] = prior[row]
-        products[:] = 0
-        mature = 0
-        while stay < len(stays) and stays[stay, 0] < edges[track + 1]:
-            start, stop = stays[stay, 0], stays[stay, 1]
-            stay += 1
-            for age in range(min(stop - start, order)):
-                for row in range(rows):
-                    log = logs[track, row] + norms[row, age]
-                    for axis in range(dim):
-                        residual = everywhere(0)
-                        for lag in range(age + 1):
-                            move = moves[np.uint64(start + age - lag), axis]
-                            residual += weights[row, axis, age, lag] * move
-                        log -= residual * residual
-                    logs[track, row] = log
-            if stop - start > order:
-                mature += stop - start - order
-                _add_products(products, moves, start + order, stop)
-        for row in range(rows if mature else 0):
-            log = logs[track, row] + mature * norms[row, order]
+            log = count * norms[row, order]
             for axis in range(dim):
                 for lag in range(ages):
                     inner = weights[row, axis, order, lag] * (products[axis, lag, lag] / 2)
                     for other in range(lag):
                         inner += weights[row, axis, order, other] * products[axis, lag, other]
                     log -= 2 * inner * weights[row, axis, order, lag]
-            logs[track, row] = log
-    return result
+            logs[track, row] += log
+        products[:], count = 0, 0
 
 
 @vectorised

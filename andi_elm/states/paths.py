@@ -10,9 +10,11 @@ import numpy as np
 
 from andi_elm.kernels import lane_math
 from andi_elm.kernels.compiled import compiled
-from andi_elm.kernels.lanes import WIDTH, blank, everywhere, greatest, lanes, maximum
+from andi_elm.kernels.lanes import WIDTH, blank, everywhere, greatest, lanes, maximum, total
 from andi_elm.states.grid import Grid
 from andi_elm.states.steps import Steps
+
+LEAST_CHANCE = 1e-15  # keeps products clear of subnormal numbers, which are slow
 
 
 class Drawn(NamedTuple):
@@ -61,19 +63,17 @@ def _draw(
 ) -> tuple[np.ndarray, np.ndarray]:
     (tracks, states), ages = cells.shape, log_norms.shape[1]
     longest = np.max(edges[1:] - edges[:-1])
-    densities = blank(longest, states)
-    chances, sums = np.empty((longest, states, ages)), np.empty((longest, states))
+    chances, sums = blank(longest, states), np.empty((longest, states))
     paths, logs = np.empty(uniforms.shape, np.int8), np.empty(tracks)
     for track in range(tracks):
         own = slice(edges[track], edges[track + 1])
         logs[track] = _densities(
-            moves[own], is_known[own], tilts[own], filters, log_norms, cells[track], densities
+            moves[own], is_known[own], tilts[own], filters, log_norms, cells[track], chances
         )
-        logs[track] += _forward(densities, is_known[own], contexts[own], transitions, chances, sums)
+        logs[track] += _forward(contexts[own], transitions, ages, chances, sums)
         for draw in range(len(paths)):
-            _backward(
-                chances, sums, contexts[own], transitions, uniforms[draw, own], paths[draw, own]
-            )
+            path = paths[draw, own]
+            _backward(contexts[own], transitions, ages, chances, sums, uniforms[draw, own], path)
     return paths, logs
 
 
@@ -103,73 +103,75 @@ def _densities(
 
     weights, norms, densities = lanes(own_filters), lanes(own_norms), lanes(out)
     log_scale = 0.0
+    memory = 0  # the known steps just before this one: nothing is predicted across a gap
     for step in range(len(moves)):
+        if not is_known[step]:
+            out[step], memory = 1, 0
+            continue
         tops = everywhere(-np.inf)
         for state in range(states):
-            log = norms[state] + (tilts[step] if state == states - 1 else 0.0)
+            log = norms[state] + (tilts[step] if state == 0 else 0.0)
             for axis in range(dim):
                 residual = everywhere(0)
-                for lag in range(min(ages, step + 1)):
+                for lag in range(memory + 1):
                     residual += weights[state, axis, lag] * moves[np.uint64(step - lag), axis]
                 log -= residual * residual
-            densities[step, state] = log if is_known[step] else everywhere(0)
+            densities[step, state] = log
+            if memory < ages - 1:
+                out[step, state, memory:] = out[step, state, memory]
             tops = maximum(tops, densities[step, state])
         top = greatest(tops)
         log_scale += top
         for state in range(states):
             densities[step, state] = lane_math.exp(densities[step, state] - top)
+        memory = min(memory + 1, ages - 1)
     return log_scale
 
 
 @compiled
 def _forward(
-    densities: np.ndarray,
-    is_known: np.ndarray,
-    contexts: np.ndarray,
-    transitions: np.ndarray,
-    chances: np.ndarray,
-    sums: np.ndarray,
+    contexts: np.ndarray, transitions: np.ndarray, ages: int, table: np.ndarray, sums: np.ndarray
 ) -> float:
-    """Fills in the chances of state and age given the steps so far, and their sums over age."""
-    _, states, ages = chances.shape
-    log_scale, total = 0.0, 1.0
-    memory = 0  # the known steps just before this one: nothing is predicted across a gap
+    """Turns the table's densities into the chances of state and age, given the steps so far."""
+    states = table.shape[1]
+    # Read one place early, the latest chances are those of the next age.
+    memory, masks = np.zeros(states * WIDTH + 1, np.float32), blank(3)
+    latest = lanes(memory[1:].reshape(states, WIDTH))
+    aged = lanes(memory[:-1].reshape(states, WIDTH))
+    masks[0, 0], masks[1, 1:ages], masks[2, ages - 1] = 1, 1, 1
+    is_new, is_older, is_oldest = lanes(masks)[0], lanes(masks)[1], lanes(masks)[2]
+    chances = lanes(table)
+    log_scale, scale, summed = 0.0, 1.0, 1.0
     for step, context in enumerate(contexts):
-        rescale = 1.0
-        if total < 1e-100 or total > 1e100:
-            rescale, log_scale = 1 / total, log_scale + np.log(total)
-        total = 0.0
+        rescale, summed = 1 / summed, 0.0
         for state in range(states):
             entering = transitions[context, states, state] if step == 0 else 0.0
             for before in range(states if step else 0):
                 if before != state:
                     entering += sums[step - 1, before] * transitions[context, before, state]
-            summed = entering * rescale * densities[step, state, 0]
-            chances[step, state, 0] = summed
-            staying = transitions[context, state, state] * rescale
-            for age in range(1, ages):
-                earlier = chances[step - 1, state, age - 1] if step else 0.0
-                if step and age == ages - 1:
-                    earlier += chances[step - 1, state, age]
-                chance = earlier * staying * densities[step, state, min(age, memory)]
-                chances[step, state, age] = chance
-                summed += chance
-            sums[step, state] = summed
-            total += summed
-        memory = memory + 1 if is_known[step] else 0
-    return log_scale + np.log(total)
+            staying = aged[state] * is_older + latest[state] * is_oldest
+            staying *= transitions[context, state, state] * rescale
+            expected = maximum(staying + is_new * (entering * rescale), LEAST_CHANCE)
+            chances[step, state] = latest[state] = expected * chances[step, state]
+            sums[step, state] = total(chances[step, state])
+            summed += sums[step, state]
+        scale *= summed
+        if scale < 1e-200:  # logs are slow, so take few
+            log_scale, scale = log_scale + np.log(scale), 1.0
+    return log_scale + np.log(scale)
 
 
 @compiled
 def _backward(
-    chances: np.ndarray,
-    sums: np.ndarray,
     contexts: np.ndarray,
     transitions: np.ndarray,
+    ages: int,
+    chances: np.ndarray,
+    sums: np.ndarray,
     uniforms: np.ndarray,
     path: np.ndarray,
 ) -> None:
-    _, states, ages = chances.shape
+    states = chances.shape[1]
     weights = np.empty(states)
     state, age = -1, 0  # of the step after
     for step in range(len(path) - 1, -1, -1):
@@ -181,28 +183,24 @@ def _backward(
         elif age > 0:
             age -= 1
         else:
-            total = 0.0
+            mass = 0.0
             for before in range(states):
                 weights[before] = 1.0
                 if before == state:
                     weights[before] = 0.0
                 elif state >= 0:
                     weights[before] = transitions[contexts[step + 1], before, state]
-                total += weights[before] * sums[step, before]
-            state, age = _pick(chances[step], weights, uniforms[step] * total)
+                mass += weights[before] * sums[step, before]
+            state, age = _pick(chances[step], weights, ages, uniforms[step] * mass)
         path[step] = state
 
 
 @compiled
-def _pick(chances: np.ndarray, weights: np.ndarray, mass: float) -> tuple[int, int]:
+def _pick(chances: np.ndarray, weights: np.ndarray, ages: int, mass: float) -> tuple[int, int]:
     """The state and age at which the weighted chances add up to `mass`."""
-    picked = 0, 0
     for state in range(len(weights)):
-        for age in range(chances.shape[1]):
-            chance = weights[state] * chances[state, age]
-            if chance > 0:
-                picked = state, age
-                mass -= chance
-                if mass <= 0:
-                    return picked
-    return picked
+        for age in range(ages):
+            mass -= weights[state] * chances[state, age]
+            if mass < 0:
+                return state, age
+    return int(weights.argmax()), 0  # only by rounding

@@ -20,7 +20,7 @@ class Steps:
     edges: np.ndarray  # (tracks + 1,)
     contexts: np.ndarray  # which of the population's transition matrices leads into each step
     context_count: int
-    tilts: np.ndarray  # what other tracks add to the log-likelihood of the last state
+    tilts: np.ndarray  # what other tracks add to the log-likelihood of the first state
 
     def __len__(self) -> int:
         return len(self.edges) - 1

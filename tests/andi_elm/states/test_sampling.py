@@ -69,7 +69,9 @@ def test_paths_are_drawn_as_often_as_they_are_likely():
     grids, cells = [Grid.of(state, SETTING, PRECISION) for state in STATES], [21, 38]
     logs = []
     for path in map(np.array, itertools.product([0, 1], repeat=6)):
-        log = np.log(TRANSITIONS[steps.contexts, [2, *path[:-1]], path]).sum() + steps.tilts @ path
+        log = np.log(TRANSITIONS[steps.contexts, [2, *path[:-1]], path]).sum() + steps.tilts @ (
+            path == 0
+        )
         for (state, is_known), run in itertools.groupby(
             range(6), lambda step, path=path: (path[step], steps.is_known[step])
         ):
