@@ -25,6 +25,11 @@ class Movie:
     def lengths(self) -> np.ndarray:
         return np.diff(self.edges)
 
+    @property
+    def durations(self) -> np.ndarray:
+        """The frames from each track's first point to its last."""
+        return self.frames[self.edges[1:] - 1] - self.frames[self.edges[:-1]]
+
     def rows(self, track: int) -> slice:
         """Where one track's points are, in `positions` and `frames`."""
         return slice(self.edges[track], self.edges[track + 1])
@@ -32,12 +37,33 @@ class Movie:
     def track_of_point(self) -> np.ndarray:
         return np.repeat(np.arange(len(self)), self.lengths)
 
+    def sum_by_track(self, values: np.ndarray) -> np.ndarray:
+        """Of an array with a row for each point."""
+        return np.add.reduceat(values, self.edges[:-1], axis=0)
+
+    def steps_to_points(self) -> tuple[np.ndarray, np.ndarray]:
+        """The step that leads to each point, and the frames it spans: 0 at a track's first."""
+        steps = np.diff(self.positions, axis=0, prepend=self.positions[:1])
+        spans = np.diff(self.frames, prepend=self.frames[:1])
+        steps[self.edges[:-1]], spans[self.edges[:-1]] = 0, 0
+        return steps, spans
+
+    def points_of(self, tracks: np.ndarray) -> np.ndarray:
+        """The indices of these tracks' points."""
+        lengths = self.edges[tracks + 1] - self.edges[tracks]
+        shifts = self.edges[tracks] - (np.cumsum(lengths) - lengths)
+        return np.arange(lengths.sum()) + np.repeat(shifts, lengths)
+
     def select(self, tracks: np.ndarray) -> "Movie":
         """The tracks with these indices, in this order."""
-        lengths = self.lengths[tracks]
-        edges = np.append(0, np.cumsum(lengths))
-        points = np.arange(edges[-1]) + np.repeat(self.edges[tracks] - edges[:-1], lengths)
+        points = self.points_of(tracks)
+        edges = np.append(0, np.cumsum(self.edges[tracks + 1] - self.edges[tracks]))
         return Movie(self.positions[points], self.frames[points], edges)
+
+    def keep(self, is_kept: np.ndarray) -> "Movie":
+        """Only some of the points, of which every track must have one."""
+        edges = np.append(0, np.cumsum(is_kept))[self.edges]
+        return Movie(self.positions[is_kept], self.frames[is_kept], edges)
 
     @staticmethod
     def pack(positions: Sequence[np.ndarray], frames: Sequence[np.ndarray]) -> "Movie":

@@ -1,0 +1,23 @@
+"""Fractional Brownian motion as a camera sees it.
+
+The shutter is open for a share e of each frame, and a position is the mean over that time. With
+p = α + 2, one axis's mean squared displacement at a lag of n ≥ 1 frames is then 2K times
+    [(n+e)^p + (n−e)^p − 2n^p − 2e^p] / ((p−1)·p·e²)
+(Backlund, Joyner and Moerner, Phys. Rev. E 91, 062716). A localisation error σ adds 2σ².
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def blurred_msd(lags: ArrayLike, alpha: ArrayLike, exposure: float) -> np.ndarray:
+    """In units of 2K, without the error. Lags are whole frames, and broadcast with α."""
+    n, a, e = np.maximum(lags, 1.0), np.asarray(alpha, float), exposure
+    p = a + 2
+    # At long lags the formula loses its digits to cancellation, and its series in e/n is exact.
+    x = (e / n) ** 2
+    spread = n**a * (1 + a * (a - 1) * x / 12 * (1 + (a - 2) * (a - 3) * x / 30))
+    if e > 0:
+        closed = ((n + e) ** p + (n - e) ** p - 2 * n**p) / ((p - 1) * p * e**2)
+        spread = np.where(n < 20 * e, closed, spread)
+    return np.where(np.equal(lags, 0), 0.0, spread - 2 * e**a / ((p - 1) * p))
