@@ -1,0 +1,1 @@
+"""elm-lab: tracks as a camera gives them."""
