@@ -1,0 +1,119 @@
+"""What the network sees of a track.
+
+The features of elm-plus come twice: with the track's leaps, which may be a CTRW's, and as they
+change without them, since they may be wrong links. Beside them stands what the Gaussian motions
+make of the track, given the camera.
+"""
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from andi_elm.lab import motions
+from andi_elm.lab.gaussian import Evidence
+from andi_elm.lab.motions import ALPHAS, FBM_ROWS
+from andi_elm.lab.sightings import Sightings
+from andi_elm.movie import Movie
+from andi_elm.plus.features.families import FAMILIES, assemble
+from andi_elm.plus.features.steps import Steps
+from andi_elm.seeds import random_stream
+from andi_elm.tracks import Tracks
+
+MOST_POINTS = 1000  # as elm-plus
+
+
+def describe(seen: Sightings, grid: np.ndarray, exposure: float, evidence: Evidence) -> np.ndarray:
+    """One row for each track, of at most MOST_POINTS, which is cut at its leaps."""
+    movie, is_leap = seen.movie, seen.is_cut
+    steps, spans = _dithered(movie, grid).steps_to_points()
+    is_usual = (spans > 0) & ~is_leap
+    stretches = _stretches(movie, steps, spans, is_usual)
+    steps /= stretches[:, None]
+    with_leaps, model_evidence = _plus_features(movie, steps, spans > 0)
+    change = np.zeros_like(with_leaps)
+    leaps = movie.sum_by_track(is_leap.astype(float))
+    if (leaping := np.flatnonzero(leaps)).size:
+        points = movie.points_of(leaping)
+        without, model_evidence[leaping] = _plus_features(
+            movie.select(leaping), steps[points], is_usual[points]
+        )
+        change[leaping] = without - with_leaps[leaping]
+
+    counts = np.maximum(movie.sum_by_track(is_usual.astype(float)), 1)
+    squares = movie.sum_by_track(steps**2 * is_usual[:, None]) / counts[:, None] + 1e-20
+    size = np.sqrt(squares[:, :2].mean(axis=1))
+    # elm-plus's likelihoods are of the stretched steps, in units of their own size.
+    log_units = counts * np.log(squares).sum(axis=1) / 2
+    log_units += movie.dim * movie.sum_by_track(np.log(stretches) * is_usual)
+    kinds = motions.evidence_by_kind(evidence.log_likelihood, movie.durations)
+    best = logsumexp(kinds, axis=1, keepdims=True)
+    faults = [
+        np.sqrt(leaps),
+        np.log1p(movie.sum_by_track((steps**2).sum(axis=1) * is_leap) / size**2).clip(max=15),
+        np.log(np.maximum(movie.durations, 1) / counts).clip(max=2),
+        np.log1p(grid[:2].mean() / size).clip(max=3),
+        np.full(len(movie), exposure),
+        np.log(squares.max(axis=1) / squares.min(axis=1)).clip(max=6),
+    ]
+    columns = [
+        with_leaps,
+        change,
+        np.arcsinh((kinds - best) / 2),
+        np.arcsinh((model_evidence - best - log_units[:, None]) / 2),
+        _gaussian_fit(evidence, size),
+        np.column_stack(faults),
+    ]
+    return np.hstack(columns).astype(np.float32)
+
+
+def _dithered(movie: Movie, grid: np.ndarray) -> Movie:
+    """Spread over their pixels, lest the exact zeros of rounding pass for a CTRW's waits."""
+    if not grid.any():
+        return movie
+    shifts = random_stream(0, "dither").random((MOST_POINTS, movie.dim)) - 0.5
+    index = np.arange(len(movie.frames)) - np.repeat(movie.edges[:-1], movie.lengths)
+    return Movie(movie.positions + grid * shifts[index], movie.frames, movie.edges)
+
+
+def _stretches(
+    movie: Movie, steps: np.ndarray, spans: np.ndarray, is_usual: np.ndarray
+) -> np.ndarray:
+    """How much longer each step is for the frames that it spans, by how the track's MSD grows."""
+    usual = steps * is_usual[:, None]
+    products = movie.sum_by_track((usual * np.roll(usual, 1, axis=0)).sum(axis=1))
+    correlation = products / (movie.sum_by_track((usual**2).sum(axis=1)) + 1e-300)
+    growth = 1 + np.log2(1 + correlation.clip(-0.5, 1))
+    return np.maximum(spans, 1) ** np.repeat(growth / 2, movie.lengths)
+
+
+def _plus_features(
+    movie: Movie, steps: np.ndarray, is_used: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of the used steps joined end to end; and each of the five models' evidence."""
+    walks = [
+        np.cumsum(np.vstack([np.zeros(movie.dim), steps[rows][is_used[rows]]]), axis=0)
+        for rows in map(movie.rows, range(len(movie)))
+    ]
+    joined = Steps.of(Tracks.pack(walks, movie.dim))
+    families = [family(joined) for family in FAMILIES.values()]
+    evidence = [family.evidence for family in families if family.evidence is not None]
+    return assemble(families, joined), np.column_stack(evidence)
+
+
+def _gaussian_fit(evidence: Evidence, size: np.ndarray) -> np.ndarray:
+    weights = softmax(evidence.log_likelihood[:, FBM_ROWS], axis=1)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return (weights * values[:, FBM_ROWS]).sum(axis=1)
+
+    alpha = weights @ ALPHAS
+    return np.column_stack(
+        [
+            alpha,
+            np.sqrt(mean((ALPHAS - alpha[:, None]) ** 2)),
+            (mean(evidence.error) / size).clip(max=2),
+            (mean(evidence.log_d) - 2 * np.log(size)).clip(-8, 4),
+            np.log(mean(evidence.log_d_variance)),
+            mean(evidence.surprise) / 4,
+            evidence.surprise[:, motions.IMMOBILE_ROW] / 4,
+        ]
+    )

@@ -1,0 +1,60 @@
+"""The kinds of motion, and each track's probability of each, given the rest of its movie.
+
+One track with one long step may be a CTRW, or have a wrong link. A movie of CTRWs does not look
+like one of FBM with wrong links, so a track's prior is the kinds' shares among the other tracks.
+"""
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from andi_elm.constants import FBM, MODELS
+from andi_elm.lab.motions import GAUSSIAN_KINDS
+from andi_elm.lab.network import OTHER_MODELS
+
+OTHER_KINDS = tuple(MODELS[model] for model in OTHER_MODELS)
+KINDS = (*OTHER_KINDS, *GAUSSIAN_KINDS)
+OTHER, GAUSSIAN = slice(len(OTHER_KINDS)), slice(len(OTHER_KINDS), None)
+# Before any track is seen. Brownian motion is a kind apart only so that it is not put down to an
+# ATTM or an SBM too old to show its α; its α is estimated as freely as any FBM's.
+USUAL_SHARES = dict.fromkeys(OTHER_KINDS, 0.06) | {
+    "fbm": 0.3,
+    "brownian": 0.22,
+    "confined": 0.07,
+    "directed": 0.05,
+    "immobile": 0.12,
+}
+PRIOR_TRACKS = 3  # what those shares count for
+ROUNDS, MOST_TRACKS = 150, 4000
+
+
+def log_likelihoods(
+    by_model: np.ndarray, by_gaussian_kind: np.ndarray, gaussian_shares: np.ndarray
+) -> np.ndarray:
+    """Of each of KINDS. The network gives the Gaussian motions' total, and they divide it."""
+    total = logsumexp(by_gaussian_kind, b=gaussian_shares, axis=1, keepdims=True)
+    return np.hstack([by_model[:, OTHER_MODELS], by_model[:, [FBM]] + by_gaussian_kind - total])
+
+
+def probabilities(logs: np.ndarray) -> np.ndarray:
+    likelihoods = softmax(logs, axis=1) + 1e-100
+    usual = PRIOR_TRACKS * np.array([USUAL_SHARES[kind] for kind in KINDS])
+    sample = likelihoods[:: 1 + len(logs) // MOST_TRACKS]
+    found = _normalised(sample * usual)
+    for _ in range(ROUNDS):
+        updated = _normalised(sample * (usual + found.sum(axis=0) - found))
+        found = (found + updated) / 2  # or two tracks would swap their opinions for ever
+    if len(sample) == len(logs):
+        return found
+    return _normalised(likelihoods * (usual + found.sum(axis=0)))
+
+
+def model_probabilities(by_kind: np.ndarray) -> np.ndarray:
+    """Of the five models, among which every Gaussian motion counts as FBM."""
+    by_model = np.empty((len(by_kind), len(MODELS)))
+    by_model[:, OTHER_MODELS] = by_kind[:, OTHER]
+    by_model[:, FBM] = by_kind[:, GAUSSIAN].sum(axis=1)
+    return by_model
+
+
+def _normalised(weights: np.ndarray) -> np.ndarray:
+    return weights / weights.sum(axis=1, keepdims=True)

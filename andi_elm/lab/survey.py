@@ -1,0 +1,74 @@
+"""From a movie to its camera, and to all that is known of each track on its own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from andi_elm.constants import MIN_POINTS
+from andi_elm.kernels.threads import threaded_map
+from andi_elm.lab.camera import Belief, learn_camera
+from andi_elm.lab.cleaning import Cleaned
+from andi_elm.lab.features import MOST_POINTS, describe
+from andi_elm.lab.gaussian import Evidence, weigh_motions
+from andi_elm.lab.sightings import Sightings
+from andi_elm.movie import Movie
+
+FEWEST_POINTS_FOR_CAMERA = 4
+TRACKS_PER_BLOCK = 128
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A long track is cut into windows, which count as tracks until their evidence is joined."""
+
+    seen: Sightings  # the windows, in units of the typical step, and cut at their leaps
+    owners: np.ndarray  # each window's track
+    analysed: np.ndarray  # the windows of tracks that are long enough
+    unit: float
+    grid: np.ndarray
+    belief: Belief
+
+    def describe(self, windows: np.ndarray) -> tuple[Evidence, np.ndarray]:
+        """The evidence for the Gaussian motions, and the network's features."""
+        evidence = weigh_motions(self.seen, self.belief, windows)
+        return evidence, describe(
+            self.seen.select(windows), self.grid, self.belief.exposure, evidence
+        )
+
+    def in_blocks(self, work: Callable[[np.ndarray], None], windows: np.ndarray) -> None:
+        """On threads. A block's windows are of about one length, which saves padding."""
+        ordered = windows[np.argsort(self.seen.movie.lengths[windows], kind="stable")]
+        blocks = np.split(ordered, range(TRACKS_PER_BLOCK, len(ordered), TRACKS_PER_BLOCK))
+        for _ in threaded_map(work, blocks if len(ordered) else []):
+            pass
+
+
+def survey_movie(cleaned: Cleaned, exposure: float | None) -> Survey | None:
+    """None if no track is long enough to say anything of the camera."""
+    movie = cleaned.movie
+    tracks = np.flatnonzero(movie.lengths >= FEWEST_POINTS_FOR_CAMERA)
+    if not len(tracks):
+        return None
+    is_leap, chosen = cleaned.is_leap[movie.points_of(tracks)], movie.select(tracks)
+    unit = _typical_step(chosen, is_leap)
+    windows, parents = _windows(replace(chosen, positions=chosen.positions / unit))
+    is_leap[windows.edges[:-1]] = False
+    owners, grid = tracks[parents], cleaned.grid / unit
+    analysed = np.flatnonzero((movie.lengths + cleaned.stray_points)[owners] >= MIN_POINTS)
+    seen = Sightings.of(windows, is_leap)
+    return Survey(seen, owners, analysed, unit, grid, learn_camera(seen, exposure, grid))
+
+
+def _typical_step(movie: Movie, is_leap: np.ndarray) -> float:
+    steps = movie.steps_to_points()[0] * ~is_leap[:, None]
+    sizes = 1.25 * movie.sum_by_track(np.abs(steps[:, :2]).mean(axis=1)) / (movie.lengths - 1)
+    return float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
+
+
+def _windows(movie: Movie) -> tuple[Movie, np.ndarray]:
+    counts = -(-movie.lengths // MOST_POINTS)
+    parents = np.repeat(np.arange(len(movie)), counts)
+    number = np.arange(len(parents)) - (np.cumsum(counts) - counts)[parents]
+    firsts = movie.edges[parents] + number * movie.lengths[parents] // counts[parents]
+    return replace(movie, edges=np.append(firsts, movie.edges[-1])), parents
