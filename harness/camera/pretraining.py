@@ -1,0 +1,45 @@
+"""Rebuilds the weights of elm-lab: `python -m harness.camera.pretraining`."""
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from andi_elm.constants import DIMS, FBM
+from andi_elm.kernels.threads import threaded_map
+from andi_elm.lab import kinds, network
+from andi_elm.lab.cleaning import remove_faults
+from andi_elm.lab.survey import survey_movie
+from andi_elm.seeds import random_stream
+from harness.camera.training import draw_lesson
+
+MOVIES = {1: 3000, 2: 4500, 3: 2500}  # of about 60 tracks each
+SEED = 0
+Examples = tuple[np.ndarray, np.ndarray, np.ndarray]  # features, kinds and α
+
+
+def examples(dim: int, numbers: range) -> Examples:
+    def describe(number: int) -> Examples | None:
+        lesson = draw_lesson(dim, random_stream(SEED, "elm-lab", "train", dim, number))
+        survey = survey_movie(remove_faults(lesson.movie, keep_drift=True), lesson.exposure)
+        if not survey or not len(survey.analysed):
+            return None
+        tracks = survey.owners[survey.analysed]
+        features = survey.describe(survey.analysed)[1].astype(np.float16)
+        return features, lesson.kinds[tracks], lesson.alphas[tracks]
+
+    with threadpool_limits(1, "blas"):
+        features, kind_labels, alphas = zip(*filter(None, threaded_map(describe, numbers)))
+    return np.vstack(features), np.concatenate(kind_labels), np.concatenate(alphas)
+
+
+def train(dim: int, taught: Examples) -> network.Network:
+    features, kind_labels, alphas = taught
+    model_of_kind = np.full(len(kinds.KINDS), FBM)
+    model_of_kind[kinds.OTHER] = network.OTHER_MODELS
+    counts = np.bincount(kind_labels, minlength=len(kinds.KINDS))[kinds.GAUSSIAN]
+    rng = random_stream(SEED, "elm-lab", "network", dim)
+    return network.train(features, model_of_kind[kind_labels], alphas, counts / counts.sum(), rng)
+
+
+if __name__ == "__main__":
+    trained = {dim: train(dim, examples(dim, range(MOVIES[dim]))) for dim in DIMS}
+    network.save(trained, network.WEIGHTS)
