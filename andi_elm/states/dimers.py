@@ -4,7 +4,7 @@ So a step's context is the distance to its neighbour, and the dimer's likelihood
 p(the neighbour's step | this step, bound) / p(the neighbour's step | free).
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,11 +14,17 @@ from scipy.spatial import KDTree
 from andi_elm.movie import Movie
 from andi_elm.states.steps import Steps, joined, window_means
 
-FARTHEST = 8.0  # pixels between partners
-BIN = 0.5
+BIN, BINS = 4, 16  # of the distance between partners; in localisation errors
+MOST_NEIGHBOURS = 25  # in a denser crowd, partners are not sought
 SEARCHED_POINTS = 200_000
+TRUE_SHARE = 0.85
+LEAST_LOG_ODDS = 6
+FAR_BINS = 3
+TELLING_SURPRISE, TELLING_WEIGHT = 12, 4
+MARGIN = 6  # errors, by which partners may seem farther apart
+GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples spread tracks evenly over the time
 LOCKSTEP_POINTS = 5
-LOCKSTEP_LIMIT = 13  # χ² with 8 degrees of freedom is below this nine times in ten
+LOCKSTEP_LIMIT = 6.5  # χ² for each axis: a still separation stays below it nine times in ten
 DISTANCE_CLASSES = 12
 UNSEEN = 0.02  # the chance that a dimer's partner is not the neighbour, but out of view
 
@@ -33,15 +39,20 @@ class Pairs:
 
     @staticmethod
     def within(reach: float, movie: Movie, clock: np.ndarray) -> "Pairs":
-        starts = np.delete(np.arange(len(clock)), movie.edges[1:] - 1)
-        places = np.column_stack([movie.positions, 2 * reach * clock])[starts]
-        tree = KDTree(places, balanced_tree=False, compact_nodes=False)
+        starts = np.flatnonzero(Steps.out_of(movie).is_known)
+        tree = _tree(movie.positions[starts], clock[starts], reach)
         first, second = starts[tree.query_pairs(reach, output_type="ndarray").T]
         order = np.lexsort((first, second - first))
         points = np.array([first[order], second[order]])
         is_new = (np.diff(points, prepend=-1) != 1).any(axis=0)
         distances = np.linalg.norm(np.subtract(*movie.positions[points]), axis=1)
         return Pairs(points, distances, np.append(np.flatnonzero(is_new), len(order)))
+
+
+def _tree(positions: np.ndarray, clock: np.ndarray, reach: float) -> KDTree:
+    """Points of different frames are out of reach."""
+    places = np.column_stack([positions, 2 * reach * clock])
+    return KDTree(places, balanced_tree=False, compact_nodes=False)
 
 
 class Bond(NamedTuple):
@@ -51,27 +62,48 @@ class Bond(NamedTuple):
 
 def find_bond(fields: Sequence[Movie], error: float) -> Bond | None:
     """Dimers are there if pairs in lockstep are far commoner than with tracks shifted in time."""
-    points = np.cumsum([len(field.frames) for field in fields])
-    counts, by_chance, variances = np.zeros((3, int(FARTHEST / BIN) + 1))
-    for field in fields[: int(points.searchsorted(SEARCHED_POINTS)) + 1]:
+    counts, by_chance, variances = np.zeros((3, BINS))
+    for field in _first_tracks(fields):
+        reach = BINS * BIN * error
+        tree = _tree(field.positions, field.frames, reach)
+        if (
+            tree.query_ball_point(tree.data[::100], reach, return_length=True).mean()
+            > MOST_NEIGHBOURS
+        ):
+            return None
+        bins, weights, squares = _in_lockstep(field, field.frames, error)
+        np.add.at(counts, bins, weights)
+        np.add.at(variances, bins, weights * squares)
         period = np.ptp(field.frames) + 1
-        shifts = np.linspace(0, period, len(field), endpoint=False).astype(int)
-        bins, squares = _in_lockstep(field, field.frames, error)
-        np.add.at(counts, bins, 1)
-        np.add.at(variances, bins, squares)
+        shifts = (np.arange(len(field)) * GOLDEN_RATIO * period).astype(int)
         shifted = (field.frames + shifts[field.track_of_point()]) % period
-        np.add.at(by_chance, _in_lockstep(field, shifted, error)[0], 1)
-    excess = counts - by_chance
-    is_bound = (excess > by_chance) & (excess > 3.5 * np.sqrt(counts + by_chance))
-    if not is_bound.any():
+        bins, weights, _ = _in_lockstep(field, shifted, error)
+        np.add.at(by_chance, bins, weights)
+    # The log-odds that, up to each distance, true encounters far outnumber shifted ones.
+    odds = np.cumsum(counts * np.log(2 * TRUE_SHARE) + by_chance * np.log(2 - 2 * TRUE_SHARE))
+    near = int(odds.argmax()) + 1
+    # What holds far tracks in lockstep is the stage, and no bond.
+    if odds.max() < LEAST_LOG_ODDS or near > BINS - FAR_BINS:
         return None
-    reach = BIN * (np.flatnonzero(is_bound)[-1] + 1) + 6 * error
-    return Bond(reach, variances[is_bound].sum() / counts[is_bound].sum())
+    return Bond((BIN * near + MARGIN) * error, variances[:near].sum() / counts[:near].sum())
 
 
-def _in_lockstep(movie: Movie, clock: np.ndarray, error: float) -> tuple[np.ndarray, np.ndarray]:
-    """Encounters in which the separation is still for a while: their bins and mean square steps."""
-    pairs = Pairs.within(FARTHEST, movie, clock)
+def _first_tracks(fields: Sequence[Movie]) -> Iterator[Movie]:
+    """Field by field, those that begin first, until there are enough."""
+    wanted = SEARCHED_POINTS
+    for field in fields:
+        order = np.argsort(field.frames[field.edges[:-1]], kind="stable")
+        yield field.select(order[: np.cumsum(field.lengths[order]).searchsorted(wanted) + 1])
+        wanted -= len(field.frames)
+        if wanted <= 0:
+            return
+
+
+def _in_lockstep(
+    movie: Movie, clock: np.ndarray, error: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Encounters whose separation is still for a while: bins, weights and mean square steps."""
+    pairs = Pairs.within(BINS * BIN * error, movie, clock)
     separations = np.subtract(*movie.positions[pairs.points])
     reach = LOCKSTEP_POINTS // 2
     spread = sum(
@@ -80,12 +112,16 @@ def _in_lockstep(movie: Movie, clock: np.ndarray, error: float) -> tuple[np.ndar
     )
     encounter = np.repeat(np.arange(len(pairs.edges) - 1), np.diff(pairs.edges))
     is_inner = np.roll(encounter, reach) == np.roll(encounter, -reach)
-    is_still = is_inner & (LOCKSTEP_POINTS * spread < LOCKSTEP_LIMIT * 2 * error**2)
+    is_still = is_inner & (LOCKSTEP_POINTS * spread < LOCKSTEP_LIMIT * movie.dim * 2 * error**2)
     _, which, frames = np.unique(encounter[is_still], return_inverse=True, return_counts=True)
     starts = pairs.points[0, is_still]
     squares = np.mean((movie.positions[starts + 1] - movie.positions[starts]) ** 2, axis=1)
     distances = np.bincount(which, pairs.distances[is_still]) / frames
-    return (distances / BIN).astype(int), np.bincount(which, squares) / frames
+    # Slow tracks keep their distance by chance, and fast ones do not.
+    surprises = np.bincount(which, np.log1p(squares / (4 * error**2)))
+    weights = np.where(surprises > TELLING_SURPRISE, TELLING_WEIGHT, 1)
+    bins = np.minimum(distances / (BIN * error), BINS - 1).astype(int)
+    return bins, weights, np.bincount(which, squares) / frames
 
 
 def with_neighbours(
@@ -133,5 +169,5 @@ def with_neighbours(
 
 
 def _log_density(moves: np.ndarray, variances: np.ndarray | float) -> np.ndarray:
-    """Of steps in the plane, up to a constant."""
-    return -np.sum(moves**2, axis=-1) / (2 * variances) - np.log(variances)
+    """Of Gaussian steps, up to a constant."""
+    return -np.sum(moves**2, axis=-1) / (2 * variances) - moves.shape[-1] / 2 * np.log(variances)

@@ -11,17 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from andi_elm.fbm import blurred_msd
 from andi_elm.kernels import lane_math
 from andi_elm.kernels.compiled import compiled, vectorised
 from andi_elm.kernels.lanes import WIDTH, blank, everywhere, greatest, lanes, maximum, total
 from andi_elm.states.normals import Alpha, Cells
 from andi_elm.states.population import Setting, State
 from andi_elm.states.steps import Steps, runs
-
-
-def step_covariance(alphas: np.ndarray, count: int, exposure: float) -> np.ndarray:
-    powers = np.abs(np.arange(-1, count + 1)) ** np.maximum(alphas[:, None], 1e-9)
-    return np.diff(powers, 2)
 
 
 class Precision(NamedTuple):
@@ -44,7 +40,7 @@ class Grid:
         alpha = Alpha().cells(state.alpha, precision.width)
         k = setting.k_scale.cells(state.k, precision.width)
         prior = np.outer(alpha.masses(state.alpha), k.masses(state.k)).ravel()
-        unit = step_covariance(alpha.values, precision.order + 1, setting.exposure)
+        unit = _step_covariances(alpha.values, precision.order, setting.exposure)
         covariances = (unit[:, None] * k.values[:, None]).reshape(len(prior), -1)
         return Grid(alpha, k, prior, *_whiten(covariances, setting.errors**2))
 
@@ -67,6 +63,13 @@ class Grid:
         """For each track, the masses in the cells of α, and in those of K."""
         square = posterior.reshape(-1, len(self.alpha), len(self.k))
         return np.einsum("tak->ta", square), np.einsum("tak->tk", square)
+
+
+def _step_covariances(alphas: np.ndarray, order: int, exposure: float) -> np.ndarray:
+    """(alphas, lags), for a step variance of 2. So under blur, K is what a frame's MSD shows."""
+    lags = np.abs(np.arange(-1, order + 2))
+    msd = blurred_msd(lags, np.maximum(alphas[:, None], 1e-3), exposure)
+    return np.diff(msd, 2) / msd[:, :1]
 
 
 @compiled

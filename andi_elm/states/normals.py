@@ -120,3 +120,8 @@ class Cells:
         within = (share - below[rows, cell]) / np.maximum(masses[rows, cell], 1e-12)
         places = np.interp(cell + within, np.arange(len(self.edges)), self.edges)
         return np.maximum(self.scale.physical(places), 0)
+
+    def share_above(self, masses: np.ndarray, limit: float) -> np.ndarray:
+        """For each row of masses."""
+        above = (self.edges[1:] - limit) / np.maximum(np.diff(self.edges), 1e-12)
+        return np.sum(masses * np.clip(above, 0, 1), axis=1)

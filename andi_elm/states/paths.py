@@ -29,8 +29,12 @@ def draw_paths(
     transitions: np.ndarray,
     draws: int,
     rng: np.random.Generator,
+    degrees: float = np.inf,
 ) -> Drawn:
-    """`cells` has, for each state, each track's cell in that state's grid."""
+    """`cells` has, for each state, each track's cell in that state's grid.
+
+    With finite `degrees`, a step follows Student's t of the same variance, up to a constant factor.
+    """
     first_cells = np.cumsum([0, *(len(grid.prior) for grid in grids[:-1])])
     return Drawn(
         *_draw(
@@ -43,6 +47,7 @@ def draw_paths(
             np.concatenate([grid.filters for grid in grids]),
             np.concatenate([grid.log_norms for grid in grids]),
             np.column_stack(list(cells)) + first_cells,
+            degrees,
             rng.random((draws, steps.size)),
         )
     )
@@ -59,6 +64,7 @@ def _draw(
     filters: np.ndarray,
     log_norms: np.ndarray,
     cells: np.ndarray,
+    degrees: float,
     uniforms: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     (tracks, states), ages = cells.shape, log_norms.shape[1]
@@ -68,7 +74,14 @@ def _draw(
     for track in range(tracks):
         own = slice(edges[track], edges[track + 1])
         logs[track] = _densities(
-            moves[own], is_known[own], tilts[own], filters, log_norms, cells[track], chances
+            moves[own],
+            is_known[own],
+            tilts[own],
+            filters,
+            log_norms,
+            cells[track],
+            degrees,
+            chances,
         )
         logs[track] += _forward(contexts[own], transitions, ages, chances, sums)
         for draw in range(len(paths)):
@@ -85,6 +98,7 @@ def _densities(
     filters: np.ndarray,
     log_norms: np.ndarray,
     cells: np.ndarray,
+    degrees: float,
     out: np.ndarray,
 ) -> float:
     """Each step's density by state and age, over its largest. Returns the sum of those logs."""
@@ -110,13 +124,15 @@ def _densities(
             continue
         tops = everywhere(-np.inf)
         for state in range(states):
-            log = norms[state] + (tilts[step] if state == 0 else 0.0)
+            squares = everywhere(0)
             for axis in range(dim):
                 residual = everywhere(0)
                 for lag in range(memory + 1):
                     residual += weights[state, axis, lag] * moves[np.uint64(step - lag), axis]
-                log -= residual * residual
-            densities[step, state] = log
+                squares += residual * residual
+            if degrees < np.inf:
+                squares = lane_math.log(1 + squares * (2 / (degrees - 2))) * ((degrees + dim) / 2)
+            densities[step, state] = norms[state] - squares + (tilts[step] if state == 0 else 0.0)
             if memory < ages - 1:
                 out[step, state, memory:] = out[step, state, memory]
             tops = maximum(tops, densities[step, state])

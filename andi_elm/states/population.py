@@ -22,6 +22,17 @@ class State(NamedTuple):
 IMMOBILE = State(Normal(0, 0), Normal(0, 0))  # on a linear scale of K
 
 
+class Caution(NamedTuple):
+    """Real steps are not quite Gaussian, which needless states would mimic."""
+
+    degrees: float  # of Student's t, which the steps follow while the states are counted
+    least_memory: float  # in the chain; without any, states are only the shape of the steps
+    finest_k: float  # below it there is one state at most: rounding hides the rest
+
+
+NO_CAUTION = Caution(np.inf, 0, 0)
+
+
 @dataclass(frozen=True)
 class Setting:
     """What is given, and not learnt with the states."""
@@ -29,6 +40,7 @@ class Setting:
     errors: np.ndarray  # (dim,): the standard deviation of the localisation error
     exposure: float  # as a share of a frame
     k_scale: Scale
+    caution: Caution = NO_CAUTION
 
 
 @dataclass(frozen=True)
@@ -45,3 +57,12 @@ class Population:
         overall = self.counts.sum(axis=0) + PSEUDO_COUNT
         counts = self.counts + PSEUDO_COUNT * overall / overall.sum(axis=1, keepdims=True)
         return counts / counts.sum(axis=2, keepdims=True)
+
+    @property
+    def is_credible(self) -> bool:
+        """The chain's memory is its least eigenvalue: 0 if two states take turns at random."""
+        caution, scale = self.setting.caution, self.setting.k_scale
+        counts = self.counts.sum(axis=0)[:-1] + PSEUDO_COUNT * np.eye(len(self.states))
+        memory = np.abs(np.linalg.eigvals(counts / counts.sum(axis=1, keepdims=True))).min()
+        ks = np.maximum(scale.physical(np.array([state.k.mean for state in self.states])), 0)
+        return memory >= caution.least_memory and np.sum(ks < caution.finest_k) <= 1

@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 
 from andi_elm.kernels.compiled import compiled
 from andi_elm.states.grid import Grid, Precision
-from andi_elm.states.paths import Drawn, draw_paths
+from andi_elm.states.paths import draw_paths
 from andi_elm.states.population import Population
 from andi_elm.states.steps import Steps
 
@@ -23,7 +23,7 @@ class Inferred:
 
 class Sampler:
     def __init__(self, population: Population, precision: Precision) -> None:
-        self.transitions = population.transitions
+        self.transitions, self.degrees = population.transitions, population.setting.caution.degrees
         self.grids = [Grid.of(state, population.setting, precision) for state in population.states]
 
     def posteriors(self, steps: Steps, path: np.ndarray) -> list[np.ndarray]:
@@ -35,12 +35,12 @@ class Sampler:
         if len(self.grids) == 1:
             return np.zeros((draws, steps.size), np.int8)
         cells = [_draw_cells(posterior, rng.random(len(steps))) for posterior in posteriors]
-        return self._given(steps, cells, draws, rng).paths
+        return draw_paths(steps, self.grids, cells, self.transitions, draws, rng).paths
 
     def first_path(self, steps: Steps, rng: np.random.Generator, sweeps: int = 3) -> np.ndarray:
         """A path to start from: that of a typical particle, and a few sweeps on."""
         typical = [np.full(len(steps), grid.middle_cell()) for grid in self.grids]
-        path = self._given(steps, typical, 1, rng).paths[0]
+        path = draw_paths(steps, self.grids, typical, self.transitions, 1, rng).paths[0]
         for _ in range(sweeps if len(self.grids) > 1 else 0):
             path = self.paths(steps, self.posteriors(steps, path), 1, rng)[0]
         return path
@@ -73,16 +73,13 @@ class Sampler:
         tracks, logs = np.arange(len(steps)), []
         for _ in range(draws):
             cells = [_draw_cells(proposal, rng.random(len(steps))) for proposal in proposals]
-            log = self._given(steps, cells, 0, rng).log_likelihoods
+            log = draw_paths(
+                steps, self.grids, cells, self.transitions, 0, rng, self.degrees
+            ).log_likelihoods
             for cell, prior, proposal in zip(cells, priors, proposals):
                 log += np.log(prior[cell] / proposal[tracks, cell])
             logs.append(log)
         return logsumexp(logs, axis=0) - np.log(draws)
-
-    def _given(
-        self, steps: Steps, cells: Sequence[np.ndarray], draws: int, rng: np.random.Generator
-    ) -> Drawn:
-        return draw_paths(steps, self.grids, cells, self.transitions, draws, rng)
 
 
 @compiled

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from andi_elm.kernels.threads import threaded_map
-from andi_elm.states.learning import Fit
-from andi_elm.states.population import IMMOBILE, Setting
+from andi_elm.states.learning import FINE, Fit
+from andi_elm.states.population import IMMOBILE, Population, Setting
 from andi_elm.states.steps import Steps
 
+SEARCHED_STEPS, LEARNT_STEPS = 40_000, 200_000
+MOST_STATES = 4
 TRIAL_ROUNDS, TRIAL_DRAWS = 12, 6
 FURTHER_ROUNDS, DRAWS = 24, 24
 SHORT_REACH, LONG_REACH = 5, 25  # of the windows that a first path is read from
@@ -22,15 +24,22 @@ class Judged(NamedTuple):
 
 
 def judged(fit: Fit, rng: np.random.Generator, draws: int = DRAWS) -> Judged:
+    if not fit.population.is_credible:
+        return Judged(fit, -np.inf)
     states = fit.population.states
     parameters = 4 * sum(state != IMMOBILE for state in states) + len(states) ** 2
-    price = parameters * np.log(len(fit.steps) + 1) / 2 + GAIN_A_STEP * fit.steps.size * len(states)
+    price = parameters * np.log(fit.steps.size) / 2 + GAIN_A_STEP * fit.steps.size * len(states)
     return Judged(fit, fit.evidence(draws, rng) - price)
 
 
 def one_state(steps: Steps, setting: Setting, rng: np.random.Generator) -> Judged:
     start = Fit.from_path(steps, np.zeros(steps.size, np.int8), 1, setting)
     return judged(start.improved(TRIAL_ROUNDS, rng), rng)
+
+
+def from_path(steps: Steps, path: np.ndarray, setting: Setting, rng: np.random.Generator) -> Judged:
+    """Two states, of which something else has given a first idea."""
+    return judged(Fit.from_path(steps, path, 2, setting).improved(FURTHER_ROUNDS, rng), rng)
 
 
 def with_another_state(fit: Fit, rng: np.random.Generator) -> Judged:
@@ -48,13 +57,19 @@ def with_another_state(fit: Fit, rng: np.random.Generator) -> Judged:
     return judged(best.fit.improved(FURTHER_ROUNDS, rng), rng)
 
 
-def grown(best: Judged, most: int, rng: np.random.Generator) -> Judged:
-    while len(best.fit.population.states) < most:
+def grown(best: Judged, rng: np.random.Generator) -> Judged:
+    while len(best.fit.population.states) < MOST_STATES:
         larger = with_another_state(best.fit, rng)
         if larger.merit <= best.merit:
             break
         best = larger
     return best
+
+
+def refined(steps: Steps, population: Population, rng: np.random.Generator) -> Fit:
+    """On more tracks, and finer cells."""
+    sample = steps.select(steps.some_tracks(LEARNT_STEPS, rng))
+    return Fit.from_population(sample, population, rng).improved(TRIAL_ROUNDS, rng, FINE)
 
 
 def _splits(fit: Fit) -> Iterator[np.ndarray]:

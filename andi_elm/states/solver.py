@@ -3,26 +3,21 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from andi_elm.errors import InputError
-from andi_elm.kernels.threads import threaded_map
 from andi_elm.movie import Movie
 from andi_elm.seeds import random_stream
-from andi_elm.states import labels
-from andi_elm.states.learning import FINE
+from andi_elm.states.labelling import DIRECTED_FROM, Labelled, label
 from andi_elm.states.mechanisms import Explanation, Mechanism, explain
 from andi_elm.states.normals import LinearK
 from andi_elm.states.population import IMMOBILE, Setting
-from andi_elm.states.sampling import Sampler
-from andi_elm.states.steps import Steps
+from andi_elm.states.steps import joined
 
-ERROR = 0.12  # pixels; the teams were told this
-DIRECTED_FROM = 1.9
+ERROR = 0.12  # pixels: the challenge's localisation error
 IMMOBILE_LABEL, CONFINED_LABEL, FREE_LABEL, DIRECTED_LABEL = range(4)
-SWEEPS, DRAWS_A_SWEEP = 12, 4
+CLEAR_MINORITY = 0.3
 LEARNING_SHARE = 0.6  # of the work, for the progress shown
 
 
@@ -32,11 +27,6 @@ class Solution:
     ensemble: np.ndarray  # rows: α's mean and variance, K's mean and variance, weight
 
 
-class _Labelled(NamedTuple):
-    segments: list[np.ndarray]
-    frames: np.ndarray  # by state: how many count towards its weight
-
-
 def solve_experiment(
     fields: Sequence[Movie], *, seed: int = 0, advance: Callable[[float], None] | None = None
 ) -> Solution:
@@ -44,76 +34,65 @@ def solve_experiment(
 
     `advance` is told of progress, in shares that sum to 1.
     """
-    _check(fields)
-    advance = advance or (lambda share: None)
-    setting = Setting(np.full(2, ERROR), 0, LinearK(ERROR**2 / 2))
     filled = [field for field in fields if len(field)]
-    explanation = explain(filled, setting, random_stream(seed, "states", "learning"))
-    advance(LEARNING_SHARE)
+    if not filled:
+        raise InputError("the experiment has no tracks")
+    if wrong := {field.dim for field in filled} - {2}:
+        raise InputError(f"the challenge's tracks are 2D, and these are {min(wrong)}D")
+    tell = advance or (lambda share: None)
+    rng = random_stream(seed, "states")
+    explanation = explain(filled, Setting(np.full(2, ERROR), 0, LinearK(ERROR**2 / 2)), rng)
+    tell(LEARNING_SHARE)
+    labelled = label(
+        explanation.steps,
+        explanation.population,
+        rng,
+        lambda share: tell((1 - LEARNING_SHARE) * share),
+    )
+    confined = _confined_state(joined(filled), explanation, labelled)
+    segments, edges = _segments(explanation, labelled, confined), np.cumsum([0, *map(len, fields)])
+    return Solution(
+        [segments[a:b] for a, b in pairwise(edges)], _ensemble(explanation, labelled, confined)
+    )
 
-    steps, sampler = explanation.steps, Sampler(explanation.population, FINE)
 
-    def label(tracks: np.ndarray) -> _Labelled:
-        rng = random_stream(seed, "states", "labels", int(tracks[0]))
-        return _label(steps.select(tracks), sampler, explanation, rng)
+def _confined_state(movie: Movie, explanation: Explanation, labelled: Labelled) -> int | None:
+    """Particles start evenly spread, and discs cover under half the area. In doubt, the slower."""
+    if explanation.mechanism is not Mechanism.CONFINEMENT:
+        return None
+    at_first = np.bincount(labelled.labels[movie.frames == movie.frames.min()], minlength=2)
+    if at_first.min() < CLEAR_MINORITY * at_first.sum():
+        return int(at_first.argmin())
+    return int(np.argmin([state.k.mean for state in explanation.population.states]))
 
-    segments: list[np.ndarray] = []
-    frames = np.zeros(len(sampler.grids))
-    for block in threaded_map(label, steps.blocks()):
-        segments += block.segments
-        frames += block.frames
-        advance((1 - LEARNING_SHARE) * len(block.segments) / len(steps))
 
-    edges = np.cumsum([0, *map(len, fields)])
+def _segments(
+    explanation: Explanation, labelled: Labelled, confined: int | None
+) -> list[np.ndarray]:
+    kinds = np.where(labelled.alpha >= DIRECTED_FROM, DIRECTED_LABEL, FREE_LABEL)
+    kinds[:, [state == IMMOBILE for state in explanation.population.states]] = IMMOBILE_LABEL
+    if confined is not None:
+        kinds[:, confined] = CONFINED_LABEL
+    # The median α has the least absolute error, and this K the least squared error in log(1 + K).
+    values = np.stack([np.expm1(labelled.mean_log1p_k), labelled.alpha, kinds], axis=-1)
+
+    track_edges = explanation.steps.edges
+    ends = labelled.segment_edges(track_edges)[1:]
+    tracks = track_edges.searchsorted(ends) - 1
+    rows = np.column_stack([values[tracks, labelled.labels[ends - 1]], ends - track_edges[tracks]])
+    return np.split(rows, np.flatnonzero(np.diff(tracks)) + 1)
+
+
+def _ensemble(explanation: Explanation, labelled: Labelled, confined: int | None) -> np.ndarray:
+    counted = np.ones_like(labelled.points)
+    if explanation.mechanism in (Mechanism.TRAPS, Mechanism.CONFINEMENT):
+        # In these two models, the weights of the organisers' truth leave out directed frames.
+        counted -= labelled.directed_chance
+        if confined is not None:
+            counted[:, confined] = 1
+    weights = np.sum(labelled.points * counted, axis=0) + 1e-9
     columns = [
         (alpha.mean, alpha.sd**2, k.mean, k.sd**2, weight)
-        for (alpha, k), weight in zip(explanation.population.states, frames / frames.sum())
+        for (alpha, k), weight in zip(explanation.population.states, weights / weights.sum())
     ]
-    return Solution([segments[a:b] for a, b in pairwise(edges)], np.array(columns).T)
-
-
-def _check(fields: Sequence[Movie]) -> None:
-    if not any(len(field) for field in fields):
-        raise InputError("the experiment has no tracks")
-    for number, field in enumerate(fields):
-        if len(field) and field.dim != 2:
-            raise InputError(f"field of view {number} is {field.dim}D; the challenge's are 2D")
-
-
-def _label(
-    steps: Steps, sampler: Sampler, explanation: Explanation, rng: np.random.Generator
-) -> _Labelled:
-    count = len(sampler.grids)
-    inferred = sampler.infer(steps, sampler.first_path(steps, rng), SWEEPS, DRAWS_A_SWEEP, rng)
-    edges = steps.edges
-    drawn = labels.smoothed(inferred.paths, edges, count)
-    chances = np.array([np.mean(drawn == state, axis=0) for state in range(count)])
-    best = labels.smoothed(chances.argmax(axis=0)[None].astype(np.int8), edges, count)[0]
-
-    values, weights = np.zeros((len(steps), count, 3)), np.zeros(count)
-    for state, (grid, posterior) in enumerate(zip(sampler.grids, inferred.posteriors)):
-        frames = np.add.reduceat(chances[state], edges[:-1])
-        weights[state] = frames.sum()
-        if explanation.population.states[state] == IMMOBILE:
-            continue
-        alpha_masses, k_masses = grid.marginals(posterior)
-        # The median has the least absolute error, and this mean the least squared log error.
-        alpha = grid.alpha.quantile(alpha_masses, 0.5)
-        k = np.expm1(np.sum(k_masses * np.log1p(grid.k.values), axis=1))
-        kind = np.where(alpha >= DIRECTED_FROM, DIRECTED_LABEL, FREE_LABEL)
-        if state == explanation.confined:
-            kind[:] = CONFINED_LABEL
-        elif explanation.mechanism in (Mechanism.TRAPS, Mechanism.CONFINEMENT):
-            # In these two models, the organisers' weights leave out directed frames.
-            edges_below = np.clip(
-                (DIRECTED_FROM - grid.alpha.edges[:-1]) / np.diff(grid.alpha.edges), 0, 1
-            )
-            weights[state] = np.sum(frames * np.sum(alpha_masses * edges_below, axis=1))
-        values[:, state] = np.column_stack([k, alpha, kind])
-
-    is_last = np.append(best[1:] != best[:-1], True)
-    is_last[edges[1:] - 1] = True
-    lasts = np.flatnonzero(is_last)
-    tracks = edges.searchsorted(lasts, side="right") - 1
-    rows = np.column_stack([values[tracks, best[lasts]], lasts + 1 - edges[tracks]])
-    return _Labelled(np.split(rows, np.flatnonzero(np.diff(tracks)) + 1), weights)
+    return np.array(columns).T

@@ -56,7 +56,7 @@ class Steps:
     def some_tracks(self, size: int, rng: np.random.Generator) -> np.ndarray:
         """Random tracks with about `size` steps in all, or all tracks if they have fewer."""
         order = rng.permutation(len(self))
-        count = np.searchsorted(np.cumsum(self.lengths[order]), size) + 1
+        count = np.searchsorted(np.cumsum(self.lengths[order] + TRACK_COST), size) + 1
         return np.sort(order[:count])
 
     def blocks(self) -> list[np.ndarray]:

@@ -5,7 +5,7 @@ import pytest
 
 from andi_elm.errors import InputError
 from andi_elm.movie import Movie
-from andi_elm.states.labels import smoothed
+from andi_elm.states.smoothing import smoothed
 from andi_elm.states.solver import solve_experiment
 from harness.andi2024 import single
 from harness.andi2024.answers import Answer, join
@@ -87,7 +87,7 @@ def test_the_threads_change_nothing(monkeypatch):
     assert np.array_equal(*answers)
 
 
-@pytest.mark.parametrize(("shapes", "message"), [([], "no tracks"), ([(9, 3)], "is 3D")])
+@pytest.mark.parametrize(("shapes", "message"), [([], "no tracks"), ([(9, 3)], "are 3D")])
 def test_tracks_that_are_not_the_challenges_are_refused(shapes, message):
     fields = [Movie.pack([np.zeros(shape)], [np.arange(shape[0])]) for shape in shapes]
     with pytest.raises(InputError, match=message):
