@@ -1,0 +1,117 @@
+"""elm-states on users' own movies, with the camera that elm-lab learns from them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import fields, replace
+
+import numpy as np
+
+from andi_elm.errors import InputError
+from andi_elm.lab.findings import Camera
+from andi_elm.lab.solver import clean
+from andi_elm.movie import Movie
+from andi_elm.seeds import random_stream
+from andi_elm.states import dimers, search
+from andi_elm.states.describing import describe
+from andi_elm.states.labelling import label
+from andi_elm.states.normals import LogK
+from andi_elm.states.population import Caution, Population, Setting
+from andi_elm.states.segmentation import Segmentation, Segments, States
+from andi_elm.states.steps import Steps, joined
+
+LEAST_ERROR = 0.01  # of a typical step
+DEGREES, LEAST_MEMORY = 7, 0.45
+CLEANING, LEARNING, LABELLING, DESCRIBING = 0.15, 0.3, 0.3, 0.25  # shares of the work
+
+
+def find_states(
+    movies: Sequence[Movie],
+    *,
+    exposure: float | None = None,
+    keep_drift: bool = False,
+    advance: Callable[[float], None] | None = None,
+) -> Segmentation:
+    """The states that a group of movies share, and the segments of each track of 2 points or more.
+
+    `advance` is told of progress, in shares that sum to 1.
+    """
+    if len({movie.dim for movie in movies}) > 1:
+        raise InputError("the movies of one group must have the same number of dimensions")
+    tell = advance or (lambda share: None)
+    kept = [np.flatnonzero(movie.lengths > 1) for movie in movies]
+    chosen = [movie.select(tracks) for movie, tracks in zip(movies, kept) if len(tracks)]
+    if not any(Steps.out_of(movie).is_known.any() for movie in chosen):
+        tell(1)
+        return _nothing()
+
+    cleaned, cameras = zip(*(clean(m, exposure=exposure, keep_drift=keep_drift) for m in chosen))
+    tell(CLEANING)
+    is_trusted = ~np.roll(np.concatenate([part.is_leap for part in cleaned]), -1)
+    unit = _typical_step(joined([part.movie for part in cleaned]))
+    scaled = [replace(part.movie, positions=part.movie.positions / unit) for part in cleaned]
+    grid = max(part.grid.max() for part in cleaned) / unit
+    caution = Caution(DEGREES, LEAST_MEMORY, finest_k=grid**2 / 4)
+    setting = _setting(_shared(cameras, chosen), unit, caution)
+
+    rng = random_stream(0, "states")
+    steps, population = _learn(scaled, is_trusted, setting, exposure, rng)
+    tell(LEARNING)
+    labelled = label(steps, population, rng, lambda share: tell(LABELLING * share))
+    owners = np.repeat(np.arange(len(movies)), list(map(len, kept))), np.concatenate(kept)
+    result = describe(joined(scaled), owners, population, labelled, unit)
+    tell(DESCRIBING)
+    return result
+
+
+def _learn(
+    movies: Sequence[Movie],
+    is_trusted: np.ndarray,
+    setting: Setting,
+    exposure: float | None,
+    rng: np.random.Generator,
+) -> tuple[Steps, Population]:
+    movie = joined(movies)
+    steps, error = Steps.out_of(movie, is_trusted), float(setting.errors[0])
+    searched = steps.some_tracks(search.SEARCHED_STEPS, rng)
+    if bond := dimers.find_bond(movies, error):
+        steps, path = dimers.with_neighbours(steps.delayed(), movies, bond, error)
+        first = search.from_path(steps.select(searched), path[steps.rows(searched)], setting, rng)
+    else:
+        first = search.one_state(steps.select(searched), setting, rng)
+    fit = search.grown(first, rng).fit
+    population = fit.population
+    if len(population.states) > 1:
+        # elm-lab took each track for one motion, which is truer of the segments.
+        edges = label(fit.steps, population, rng).segment_edges(fit.steps.edges)
+        pieces = replace(movie.select(searched), edges=edges)
+        camera = clean(pieces, exposure=exposure, keep_drift=True)[1]
+        if np.isfinite(camera.errors).all():
+            errors = np.fmax(camera.errors, LEAST_ERROR)
+            population = replace(
+                population, setting=replace(setting, errors=errors, exposure=camera.exposure)
+            )
+    return steps, search.refined(steps, population, rng).population
+
+
+def _setting(camera: Camera, unit: float, caution: Caution) -> Setting:
+    errors = np.fmax(camera.errors / unit, LEAST_ERROR)
+    return Setting(errors, float(np.nan_to_num(camera.exposure)), LogK(errors[0] ** 2 / 2), caution)
+
+
+def _typical_step(movie: Movie) -> float:
+    sizes = np.abs(movie.steps_to_points()[0])
+    return float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
+
+
+def _shared(cameras: Sequence[Camera], movies: Sequence[Movie]) -> Camera:
+    """The mean of those that could be learnt, by the movies' points."""
+    known = [i for i, camera in enumerate(cameras) if np.isfinite(camera.errors).all()] or [0]
+    weights = [len(movies[i].frames) for i in known]
+    exposure = np.average([cameras[i].exposure for i in known], weights=weights)
+    errors = np.average([cameras[i].errors for i in known], axis=0, weights=weights)
+    return replace(cameras[known[0]], exposure=float(exposure), errors=errors)
+
+
+def _nothing() -> Segmentation:
+    segments = Segments(*(np.zeros(0, int) for _ in fields(Segments)))
+    states = States(*(np.zeros(0) for _ in fields(States)))
+    return Segmentation(segments, replace(states, rates=np.zeros((0, 0))))

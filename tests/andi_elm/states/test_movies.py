@@ -1,0 +1,100 @@
+"""Users' own movies, through a camera."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from andi_elm.errors import InputError
+from andi_elm.movie import Movie
+from andi_elm.states.movies import find_states
+from harness.camera.recipe import Camera, film
+
+SLOW, FAST = 0.1, 1.0  # steps along an axis
+
+
+def filmed(sizes, camera, dim=2, seed=0):
+    """Brownian tracks, from the size of each step: (tracks, frames)."""
+    rng = np.random.default_rng(seed)
+    steps = sizes[..., None] * rng.standard_normal((*sizes.shape, dim))
+    return film(list(np.cumsum(steps, axis=1) - steps), camera, rng)
+
+
+def switching(tracks=30, frames=150):
+    """With stays of 25 frames on average."""
+    flips = np.random.default_rng(1).random((tracks, frames)) < 0.04
+    return (np.cumsum(flips, axis=1) + np.arange(tracks)[:, None]) % 2
+
+
+def share_split(found):
+    return np.mean(np.bincount(found.segments.track) > 1)
+
+
+@pytest.mark.parametrize("dim", [1, 3])
+def test_states_and_segments_come_in_the_movies_own_units_and_frames(dim):
+    truth, unit, start = switching(), 1e-7, 1000
+    camera = Camera(error=0.05, drift=0.5, lost=0.1, wrong_links=0.2)
+    movie = filmed(np.where(truth, FAST, SLOW), camera, dim)
+    shares = []
+    found = find_states(
+        [Movie(movie.positions * unit, movie.frames + start, movie.edges)], advance=shares.append
+    )
+    segments, states = found.segments, found.states
+    rows = zip(segments.track, segments.first_frame, segments.last_frame, segments.state)
+    right = [truth[track, a - start : b - start + 1] == state for track, a, b, state in rows]
+    assert np.concatenate(right).mean() > 0.9
+    assert states.K / unit**2 == pytest.approx([SLOW**2 / 2, FAST**2 / 2], rel=0.5)
+    assert np.median(segments.K[segments.state == 1]) / unit**2 == pytest.approx(0.5, rel=0.15)
+    assert states.motion[1] == "brownian"
+    assert states.share == pytest.approx([1 - truth.mean(), truth.mean()], abs=0.05)
+    is_left = truth[:, 1:] != truth[:, :-1]
+    dwells = [1 / is_left[truth[:, :-1] == state].mean() for state in (0, 1)]
+    assert states.dwell == pytest.approx(dwells, rel=0.25)
+    assert states.rates == pytest.approx((1 - np.eye(2)) / states.dwell[:, None])
+    assert sum(shares) == pytest.approx(1)
+
+
+def test_a_track_alone_that_stops_has_an_immobile_segment():
+    sizes = np.repeat([[1.0, 0.0]], 120, axis=1)
+    segments = find_states([filmed(sizes, Camera())]).segments
+    assert list(segments.motion) == ["brownian", "immobile"]
+    assert segments.first_frame == pytest.approx([0, 120], abs=2)
+    assert np.isnan(segments.alpha[1])
+
+
+@pytest.mark.parametrize(
+    ("sizes", "camera"),
+    [
+        (np.geomspace(0.3, 3, 30), Camera(stray_points=0.5, wrong_links=0.5)),
+        (np.arange(30) % 2, Camera(error_between_frames=0.4)),
+        (np.full(30, 0.25), Camera(grid=2)),
+    ],
+    ids=["different D", "an error that varies", "a coarse grid"],
+)
+def test_tracks_that_never_change_are_not_split(sizes, camera):
+    assert share_split(find_states([filmed(np.tile(sizes[:, None], 150), camera)])) <= 0.05
+
+
+def test_real_beads_are_not_split(shared):
+    table = pd.read_csv(shared / "beads" / "water_400nm.csv").sort_values("frame")
+    tracks = [track for _, track in table.groupby("particle")]
+    movie = Movie.pack([t[["x", "y"]].to_numpy() for t in tracks], [t["frame"] for t in tracks])
+    found = find_states([movie])
+    assert share_split(found) <= 0.05
+    assert list(found.states.motion) == ["brownian"]
+
+
+def test_segments_name_their_movie_and_track_and_a_lone_point_has_none():
+    rng = np.random.default_rng(0)
+    movies = [
+        Movie.pack([rng.normal(size=(n, 2)) for n in lengths], [np.arange(n) for n in lengths])
+        for lengths in ([1, 2, 30], [1], [3, 1, 2])
+    ]
+    segments = find_states(movies).segments
+    assert list(zip(segments.movie, segments.track)) == [(0, 1), (0, 2), (2, 0), (2, 2)]
+    assert list(segments.last_frame) == [1, 29, 2, 1]
+    assert len(find_states(movies[1:2]).segments.track) == 0
+
+
+def test_movies_of_different_dimensions_are_refused():
+    with pytest.raises(InputError, match="same number of dimensions"):
+        find_states([filmed(np.ones((2, 5)), Camera(), dim) for dim in (1, 2)])
