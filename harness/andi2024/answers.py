@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,6 +19,7 @@ ALPHA_BOUNDS = (0.0, 1.999)
 K_BOUNDS = (1e-12, 1e6)
 
 Field = dict[int, np.ndarray]  # each track's segments, by the track's index
+Track = TypeVar("Track")
 
 
 @dataclass(frozen=True)
@@ -60,9 +62,9 @@ class Answers(dict[int, Answer]):
         }
 
 
-def join(fields: Mapping[int, Field]) -> Field:
+def join(fields: Mapping[int, Mapping[int, Track]]) -> dict[int, Track]:
     """One numbering for all tracks, the organisers': each field follows the last one's largest."""
-    joined: Field = {}
+    joined: dict[int, Track] = {}
     offset = 0
     for _, field in sorted(fields.items()):
         joined |= {offset + index: field[index] for index in sorted(field)}
