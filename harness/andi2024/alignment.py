@@ -22,6 +22,14 @@ def missing_fields(submission: Answers, truth: Answers) -> list[str]:
     return missing
 
 
+def aligned(given: dict[int, Field], truth: Answer) -> tuple[Field, Field]:
+    """One experiment's predicted and true tracks. Those with one number are compared."""
+    fields = truth.fields or {}
+    if not truth.is_joined:  # the organisers read no field that the truth lacks
+        given = {number: given[number] for number in fields}
+    return join(given), join(fields)
+
+
 def misalignment(given: dict[int, Field], truth: Answer) -> str | None:
     """What shifts the tracks of later fields, if anything does."""
     fields = truth.fields or {}
@@ -53,5 +61,8 @@ def _mismatch(given: dict[int, Field], true: Field) -> str | None:
             )
         offset += max(field, default=-1) + 1
     if count != len(true):
-        return f"its fields of view number {count:,} tracks, but the truth has {len(true):,}"
+        return (
+            f"its fields of view number {count:,} tracks, but the truth has {len(true):,} "
+            "(a missing last file, which this truth cannot show, would void the task)"
+        )
     return None

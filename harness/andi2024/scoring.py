@@ -9,7 +9,7 @@ import numpy as np
 from andi_elm.errors import InputError
 from andi_elm.seeds import random_stream
 from harness.andi2024 import ensemble, single
-from harness.andi2024.alignment import misalignment, missing_fields
+from harness.andi2024.alignment import aligned, misalignment, missing_fields
 from harness.andi2024.answers import Answers, join
 from harness.andi2024.tasks import CONTESTS, ENSEMBLE, SINGLE
 from harness.edition import Contest, Score
@@ -94,15 +94,13 @@ def _single(submission: Answers, truth: Answers) -> Outcome:
         return _void(SINGLE, single.VOID, missing[0])
     given = submission.segments()
     rows, values, samples = [], [], []
-    for number, fields in truth.segments().items():
-        if not (tracks := join(fields)):
+    for number in truth.segments():
+        answered, tracks = aligned(given[number], truth[number])
+        if not tracks:
             continue
         if problem := misalignment(given[number], truth[number]):
             log.warning("Experiment %d is scored as the organisers would: %s.", number, problem)
-        answered = given[number]
-        if not truth[number].is_joined:  # the organisers read no field that the truth lacks
-            answered = {field: answered[field] for field in fields}
-        tallies = single.match(join(answered), tracks).tallies
+        tallies = single.match(answered, tracks).tallies
         values.append(single.metrics(tallies.sum(axis=0)))
         samples.append(single.metrics(_resampled_sums(tallies, number)))
         rows.append(
