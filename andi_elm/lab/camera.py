@@ -39,6 +39,9 @@ class Belief:
     sample: np.ndarray  # the tracks that it was learnt from, rising
     exposure_weights: np.ndarray  # (sample + 1, exposures)
     error_weights: np.ndarray  # (sample + 1, exposures, dim, LOG_ERRORS)
+    # (sample + 1, exposures, rows): what x and y having one error adds to the log likelihood.
+    # It matters where little is known of the error.
+    log_agreement: np.ndarray
     alpha_doubt: float  # the standard deviation of the mean α over the plausible cameras
 
     def rows(self, tracks: np.ndarray) -> np.ndarray:
@@ -63,7 +66,8 @@ def learn_camera(seen: Sightings, exposure: float | None, grid: np.ndarray) -> B
 
     # x and y share their error. z has its own, and takes each track's motion from them.
     flat = slice(0, 2)
-    evidence = _evidence(log_peaks[:, :, flat], tables[:, :, flat])
+    joint = _by_candidate(tables[:, :, flat])
+    evidence = _evidence(log_peaks[:, :, flat], joint)
     mixes, likelihoods = _fit_mixes(evidence)
     weights = _posteriors(likelihoods, grid[flat].min(), over=(1, 2))
     exposure_weights, flat_axes = weights.sum(axis=2), min(movie.dim, 2)
@@ -71,7 +75,7 @@ def learn_camera(seen: Sightings, exposure: float | None, grid: np.ndarray) -> B
     if movie.dim == 3:
         known = np.einsum("necr,ecr,nec->ner", evidence, mixes, weights[:-1])
         known /= known.sum(axis=2, keepdims=True) + 1e-30
-        depth = _evidence(log_peaks[:, :, 2:], tables[:, :, 2:])
+        depth = _evidence(log_peaks[:, :, 2:], _by_candidate(tables[:, :, 2:]))
         in_z = _posteriors((depth @ known[..., None])[..., 0], grid[2], over=(2,))
         by_axis.append(in_z @ _candidates().distributions())
     error_weights = np.stack(by_axis, axis=2) + 1e-30
@@ -82,8 +86,14 @@ def learn_camera(seen: Sightings, exposure: float | None, grid: np.ndarray) -> B
         kept = np.arange(len(exposures)) == exposure_weights[-1].argmax()
     exposure_weights = exposure_weights[:, kept] + 1e-9
     exposure_weights /= exposure_weights.sum(axis=1, keepdims=True)
-    doubt = _alpha_doubt(evidence, weights[-1])
-    return Belief(exposures[kept], sample, exposure_weights, error_weights[:, kept], doubt)
+    return Belief(
+        exposures[kept],
+        sample,
+        exposure_weights,
+        error_weights[:, kept],
+        _log_agreement(tables[:, :, flat], joint, weights, error_weights[:, :, flat])[:, kept],
+        _alpha_doubt(evidence, weights[-1]),
+    )
 
 
 def blur_by_sampling(tables: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -185,15 +195,18 @@ def _fit_mixes(evidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return shares[..., 0] @ _ingredients(), np.moveaxis((by_part @ shares)[..., 0], 2, 0)
 
 
-def _evidence(log_peaks: np.ndarray, tables: np.ndarray) -> np.ndarray:
+def _evidence(log_peaks: np.ndarray, joint: np.ndarray) -> np.ndarray:
     """Of axes that share an error: (tracks, exposures, candidates, rows), to a factor a track."""
     log_peak = log_peaks.sum(axis=2)
     peak = np.exp(np.maximum(log_peak - log_peak.max(axis=(1, 2), keepdims=True), -40))
+    return (joint * peak[..., None].astype(np.float32)).swapaxes(2, 3)
+
+
+def _by_candidate(tables: np.ndarray) -> np.ndarray:
     is_by_axis, distributions = _candidates().is_by_axis, _candidates().distributions()
     shared = np.tensordot(tables.prod(axis=2), distributions[~is_by_axis].T, 1)
     by_axis = np.tensordot(tables, distributions[is_by_axis].T, 1).prod(axis=2)
-    joint = np.concatenate([shared, by_axis], axis=3)
-    return (joint * peak[..., None].astype(np.float32)).swapaxes(2, 3)
+    return np.concatenate([shared, by_axis], axis=3)
 
 
 def _posteriors(likelihoods: np.ndarray, grid: float, over: tuple[int, ...]) -> np.ndarray:
@@ -205,6 +218,16 @@ def _posteriors(likelihoods: np.ndarray, grid: float, over: tuple[int, ...]) -> 
     is_possible = typical >= min(0.97 * grid / np.sqrt(12), typical.max())
     posteriors = np.where(is_possible, np.concatenate([total - logs, total]), -np.inf)
     return softmax(posteriors, axis=over)
+
+
+def _log_agreement(
+    tables: np.ndarray, joint: np.ndarray, weights: np.ndarray, by_axis: np.ndarray
+) -> np.ndarray:
+    shares = (weights[:-1] + 1e-30) / (weights[:-1] + 1e-30).sum(axis=2, keepdims=True)
+    together = np.einsum("nerc,nec->ner", joint, shares)
+    apart = np.einsum("nearl,neal->near", tables, by_axis[:-1].astype(np.float32)).prod(axis=2)
+    logs = np.log((together + 1e-30) / (apart + 1e-30))
+    return np.concatenate([logs, np.zeros_like(logs[:1])])
 
 
 def _alpha_doubt(evidence: np.ndarray, weights: np.ndarray) -> float:

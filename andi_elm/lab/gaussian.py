@@ -52,6 +52,7 @@ def weigh_motions(seen: Sightings, belief: Belief, tracks: np.ndarray) -> Eviden
         for index, exposure in enumerate(belief.exposures)
     ]
     logs = np.array([part.log_likelihood for part in parts])
+    logs += belief.log_agreement[rows].swapaxes(0, 1)
     logs += np.log(belief.exposure_weights[rows].T[:, :, None])
     total = logsumexp(logs, axis=0)
     weights = np.exp(logs - total)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from andi_elm.constants import FBM, MODELS
-from andi_elm.lab.motions import GAUSSIAN_KINDS
+from andi_elm.lab.motions import ALPHAS, FBM_ROWS, GAUSSIAN_KINDS, evidence_by_kind
 from andi_elm.lab.network import OTHER_MODELS
 
 OTHER_KINDS = tuple(MODELS[model] for model in OTHER_MODELS)
@@ -24,28 +24,40 @@ USUAL_SHARES = dict.fromkeys(OTHER_KINDS, 0.06) | {
     "immobile": 0.12,
 }
 PRIOR_TRACKS = 3  # what those shares count for
+# FBM's share is learnt band by band of α. As one wide kind, it would lose a movie of one α to
+# whichever narrow kind looks most like it.
+BANDS = 10
 ROUNDS, MOST_TRACKS = 150, 4000
 
 
 def log_likelihoods(
-    by_model: np.ndarray, by_gaussian_kind: np.ndarray, gaussian_shares: np.ndarray
+    by_model: np.ndarray, by_row: np.ndarray, durations: np.ndarray, gaussian_shares: np.ndarray
 ) -> np.ndarray:
-    """Of each of KINDS. The network gives the Gaussian motions' total, and they divide it."""
-    total = logsumexp(by_gaussian_kind, b=gaussian_shares, axis=1, keepdims=True)
-    return np.hstack([by_model[:, OTHER_MODELS], by_model[:, [FBM]] + by_gaussian_kind - total])
+    """Of each of KINDS, then of FBM's bands. The network gives the Gaussian motions' total."""
+    by_kind = evidence_by_kind(by_row, durations)
+    by_band = logsumexp(by_row[:, FBM_ROWS].reshape(len(by_row), BANDS, -1), axis=2)
+    by_band -= np.log(len(ALPHAS) / BANDS)
+    shift = by_model[:, [FBM]] - logsumexp(by_kind, b=gaussian_shares, axis=1, keepdims=True)
+    return np.hstack([by_model[:, OTHER_MODELS], by_kind + shift, by_band + shift])
 
 
 def probabilities(logs: np.ndarray) -> np.ndarray:
+    """Of each of KINDS."""
+    shares = [USUAL_SHARES[kind] for kind in KINDS]
+    usual = PRIOR_TRACKS * np.array([*shares, *[USUAL_SHARES["fbm"] / BANDS] * BANDS])
+    fbm = KINDS.index("fbm")
+    usual[fbm] /= 10  # it is mostly its bands that stand for it
     likelihoods = softmax(logs, axis=1) + 1e-100
-    usual = PRIOR_TRACKS * np.array([USUAL_SHARES[kind] for kind in KINDS])
     sample = likelihoods[:: 1 + len(logs) // MOST_TRACKS]
     found = _normalised(sample * usual)
     for _ in range(ROUNDS):
         updated = _normalised(sample * (usual + found.sum(axis=0) - found))
         found = (found + updated) / 2  # or two tracks would swap their opinions for ever
-    if len(sample) == len(logs):
-        return found
-    return _normalised(likelihoods * (usual + found.sum(axis=0)))
+    if len(sample) < len(logs):
+        found = _normalised(likelihoods * (usual + found.sum(axis=0)))
+    by_kind, by_band = np.hsplit(found, [len(KINDS)])
+    by_kind[:, fbm] += by_band.sum(axis=1)
+    return by_kind
 
 
 def model_probabilities(by_kind: np.ndarray) -> np.ndarray:

@@ -81,7 +81,7 @@ def fit_motions(seen: Sightings, exposure: float) -> Fits:
     weights = np.exp(np.maximum(log_weights, -30, out=log_weights), out=log_weights)
     log_scales = _refine(log_squares - digamma(half) - np.log(2))
     peaks = (peaks + best)[..., 0]
-    peaks[:, :, IMMOBILE_ROW] -= seen.log_usualness
+    peaks[:, :, IMMOBILE_ROW] -= seen.log_usualness + seen.borrowing_cost
     return Fits(counts + seen.borrowed_steps.mean(axis=1), peaks, weights, log_scales)
 
 

@@ -29,6 +29,7 @@ class Sightings:
     # Without it, chance in the tracks' sizes would hide a part of the localisation error.
     expected_size: np.ndarray
     borrowed_steps: np.ndarray
+    borrowing_cost: np.ndarray  # what that takes from the log likelihood of a moving track
 
     @staticmethod
     def of(movie: Movie, is_cut: np.ndarray) -> "Sightings":
@@ -39,19 +40,22 @@ class Sightings:
         bins = np.searchsorted(SIZES[:-1], sizes)
         histogram = np.bincount(bins.ravel(), minlength=len(SIZES)) / SPACING
         near = gaussian_filter1d(histogram, BANDWIDTH / SPACING, mode="constant", truncate=8)
-        others = np.maximum(near[bins] - 1 / (BANDWIDTH * np.sqrt(2 * np.pi)), 0)
-        density = 0.9 * (others + FLAT_DENSITY) / bins.size + 0.1 * FLAT_DENSITY
+        others = np.maximum(near[bins] - 1 / (BANDWIDTH * np.sqrt(2 * np.pi)), 0) / bins.size
 
         # The normal distribution with the same slope and curvature, less what blurs it.
         slope = np.gradient(np.log(near / bins.size + 0.1 * FLAT_DENSITY), SPACING)
         width = 1 / np.maximum(-np.gradient(slope, SPACING)[bins], 1e-9)
         sampling = 2 / np.maximum(counts, 1)
         variance = np.maximum(width - BANDWIDTH**2 - sampling, LEAST_SIZE_VARIANCE)
-        expected = (
-            sizes + (slope[bins] * width).clip(-2, 2) + sampling / 2 - variance.clip(0, 1) / 2
+        variance = np.maximum(variance, 2 / max(len(movie) - 1, 1e-6))
+        offset = (slope[bins] * width).clip(-2, 2)
+        expected = sizes + offset + sampling / 2 - np.minimum(variance, 1) / 2
+        sharpening = np.sqrt(np.maximum(width / (variance + sampling), 1))
+        density = 0.9 * (others * sharpening + FLAT_DENSITY / bins.size) + 0.1 * FLAT_DENSITY
+        cost = (np.log1p(sampling / variance) + offset**2 / (variance + sampling)) / 2
+        return Sightings(
+            movie, is_cut, np.log(density / FLAT_DENSITY), expected, 2 / variance, cost
         )
-        borrowed = np.minimum(2 / variance, len(movie) - 1)
-        return Sightings(movie, is_cut, np.log(density / FLAT_DENSITY), expected, borrowed)
 
     def select(self, tracks: np.ndarray) -> "Sightings":
         by_track = [getattr(self, field.name)[tracks] for field in fields(self)[2:]]
@@ -60,4 +64,5 @@ class Sightings:
 
     def each_alone(self) -> "Sightings":
         """So that no track's K is drawn toward the others'."""
-        return replace(self, borrowed_steps=np.zeros_like(self.borrowed_steps))
+        nothing = np.zeros_like(self.borrowed_steps)
+        return replace(self, borrowed_steps=nothing, borrowing_cost=nothing)

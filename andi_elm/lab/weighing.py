@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from andi_elm.lab import kinds, motions
+from andi_elm.lab import kinds
 from andi_elm.lab.gaussian import Evidence, weigh_motions
 from andi_elm.lab.network import OTHER_MODELS, Network
 from andi_elm.lab.survey import Survey
@@ -25,15 +25,18 @@ class Weighed:
 def weigh_tracks(survey: Survey, network: Network, advance: Callable[[int], None]) -> Weighed:
     windows, analysed = survey.seen.movie, survey.analysed
     evidence = Evidence.blank(len(windows))
-    by_kind = np.empty((len(windows), len(kinds.KINDS)))
+    by_kind = np.empty((len(windows), len(kinds.KINDS) + kinds.BANDS))
     alphas = np.empty((len(windows), len(OTHER_MODELS), 3))
 
     def weigh(block: np.ndarray) -> None:
         found, features = survey.describe(block)
         evidence.put(block, found)
-        gaussian = motions.evidence_by_kind(found.log_likelihood, windows.durations[block])
-        by_model = network.log_likelihoods(features)
-        by_kind[block] = kinds.log_likelihoods(by_model, gaussian, network.gaussian_shares)
+        by_kind[block] = kinds.log_likelihoods(
+            network.log_likelihoods(features),
+            found.log_likelihood,
+            windows.durations[block],
+            network.gaussian_shares,
+        )
         alphas[block] = network.alphas(features)
         advance(int(windows.lengths[block].sum()))
 

@@ -11,7 +11,7 @@ from andi_elm.lab.survey import survey_movie
 from andi_elm.seeds import random_stream
 from harness.camera.training import draw_lesson
 
-MOVIES = {1: 3000, 2: 4500, 3: 2500}  # of about 60 tracks each
+MOVIES = {1: 2500, 2: 4000, 3: 2000}  # of about 57 tracks each
 SEED = 0
 Examples = tuple[np.ndarray, np.ndarray, np.ndarray]  # features, kinds and α
 
