@@ -1,10 +1,16 @@
 """Ordered, bounded work on threads. The heavy loops release the interpreter's lock."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from importlib import import_module
 from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 from andi_elm.errors import InputError
 
@@ -40,6 +46,40 @@ def threaded_map(work: Callable[[Item], Result], items: Iterable[Item]) -> Itera
             yield pending.popleft().result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+@cache
+def _blas_libraries() -> ThreadpoolController:
+    """Finding them takes milliseconds, so it is done once, with NumPy's and SciPy's both loaded."""
+    import_module("scipy.linalg")
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _BlasLimit:
+    """The limit is on the whole process: the first thread in sets it, and the last out lifts it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._limit = ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._holders:
+                self._limit.enter_context(_blas_libraries().limit(limits=1))
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._limit.close()
+
+
+# For work that our own threads share out, where BLAS's threads would only compete with them.
+one_blas_thread = _BlasLimit()
 
 
 def slices(count: int, size: int) -> list[slice]:

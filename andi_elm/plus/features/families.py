@@ -3,9 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from andi_elm.kernels.threads import slices, threaded_map
+from andi_elm.kernels.threads import one_blas_thread, slices, threaded_map
 from andi_elm.plus.features.changepoint import changepoint_family
 from andi_elm.plus.features.diffusivity import diffusivity_family
 from andi_elm.plus.features.fbm import fbm_family
@@ -36,7 +35,7 @@ def plus_features(task: int, tracks: Tracks) -> np.ndarray:
     def block(rows: slice) -> np.ndarray:
         return describe(Steps.of(tracks.select(order[rows]))).astype(np.float32)
 
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         features = np.vstack(list(threaded_map(block, slices(len(order), TRACKS_PER_BLOCK))))
     return features[np.argsort(order)]
 
@@ -52,7 +51,7 @@ def assemble(families: list[Family], steps: Steps) -> np.ndarray:
 def describe_joined(steps: Steps) -> np.ndarray:
     features, cuts = changepoint_family(steps)
     cuts = np.minimum(cuts, steps.counts - 1)  # leaves the second segment a step
-    first, second = steps.between(0 * cuts, cuts), steps.between(cuts, steps.counts)
+    first, second = steps.between(np.zeros_like(cuts), cuts), steps.between(cuts, steps.counts)
     return np.hstack([features, describe_single(first), describe_single(second)])
 
 
