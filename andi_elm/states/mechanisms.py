@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from andi_elm.movie import Movie
-from andi_elm.states import dimers, search
+from andi_elm.states import search
 from andi_elm.states.learning import ROUGH, Fit
 from andi_elm.states.places import Map
 from andi_elm.states.population import IMMOBILE, Population, Setting
@@ -18,6 +18,10 @@ from andi_elm.states.steps import Steps, joined
 IMMOBILE_GAIN = 0.97  # traps: an immobile state gains this share of what any second state does
 LEAST_AGREEMENT = 4  # standard deviations
 CLEARLY_BETTER = 1.1
+# Few fields of view overlap too little for that. But switching particles start in every state
+# alike, so less will do if the first frame is lopsided.
+LOPSIDED_SHARE, LOPSIDED_AGREEMENT = 0.15, 1.5
+MAP_SWEEPS, MAP_DRAWS = 4, 2
 
 
 class Mechanism(Enum):
@@ -37,29 +41,27 @@ class Explanation:
 
 
 def explain(fields: Sequence[Movie], setting: Setting, rng: np.random.Generator) -> Explanation:
-    movie, error = joined(fields), float(setting.errors[0])
+    movie = joined(fields)
     steps = Steps.out_of(movie)
     searched = steps.some_tracks(search.SEARCHED_STEPS, rng)
 
     def finished(mechanism: Mechanism, population: Population, steps: Steps) -> Explanation:
         return Explanation(mechanism, search.refined(steps, population, rng).population, steps)
 
-    if bond := dimers.find_bond(fields, error):
-        steps, path = dimers.with_neighbours(steps.delayed(), fields, bond, error)
-        two = search.from_path(steps.select(searched), path[steps.rows(searched)], setting, rng)
-        return finished(Mechanism.DIMERS, two.fit.population, steps)
+    steps, first = search.dimers_or_one_state(steps, fields, searched, setting, rng)
+    if len(first.fit.population.states) > 1:
+        return finished(Mechanism.DIMERS, first.fit.population, steps)
 
-    one = search.one_state(steps.select(searched), setting, rng)
-    two = search.with_another_state(one.fit, rng)
+    two = search.with_another_state(first.fit, rng)
     trapped = search.judged(_with_immobile_state(two.fit).improved(search.TRIAL_ROUNDS, rng), rng)
-    if trapped.merit - one.merit > IMMOBILE_GAIN * max(two.merit - one.merit, 0):
+    if trapped.merit - first.merit > IMMOBILE_GAIN * max(two.merit - first.merit, 0):
         placed = _map_of(trapped.fit, movie, steps, rng).around(steps)
         fit = trapped.fit.on(placed.select(searched))
         return finished(Mechanism.TRAPS, fit.population, placed.delayed())
 
     if confined := _by_place(movie, steps, searched, two.fit, rng):
         return finished(Mechanism.CONFINEMENT, *confined)
-    best = search.grown(two, rng) if two.merit > one.merit else one
+    best = search.grown(two, rng) if two.merit > first.merit else first
     return finished(Mechanism.SWITCHING, best.fit.population, steps)
 
 
@@ -73,7 +75,7 @@ def _with_immobile_state(fit: Fit) -> Fit:
 def _map_of(fit: Fit, movie: Movie, steps: Steps, rng: np.random.Generator) -> Map:
     """Each step votes with its chance of being in the second state."""
     sampler = Sampler(fit.population, ROUGH)
-    paths = sampler.infer(steps, sampler.first_path(steps, rng), 4, 2, rng).paths
+    paths = sampler.infer(steps, sampler.first_path(steps, rng), MAP_SWEEPS, MAP_DRAWS, rng).paths
     return Map.of(movie, paths.mean(axis=0))
 
 
@@ -82,11 +84,16 @@ def _by_place(
 ) -> tuple[Population, Steps] | None:
     """Two states that depend on the place, if the tracks agree that the place matters."""
     by_state, by_size = _map_of(two, movie, steps, rng), _map_of_sizes(movie, steps)
-    if by_state.agreement > max(LEAST_AGREEMENT, CLEARLY_BETTER * by_size.agreement):
+    frames = movie.frames[steps.rows(searched)]
+    at_first = np.bincount(two.path[frames == frames.min()], minlength=2)
+    is_lopsided = (at_first.min() + 1) / (at_first.sum() + 2) < LOPSIDED_SHARE
+    needed = LOPSIDED_AGREEMENT if is_lopsided else LEAST_AGREEMENT
+    is_size_better = by_size.agreement > max(LEAST_AGREEMENT, by_state.agreement / CLEARLY_BETTER)
+    if not is_size_better:
+        if by_state.agreement < needed:
+            return None
         placed = by_state.around(steps)
         return two.on(placed.select(searched)).population, placed
-    if by_size.agreement < LEAST_AGREEMENT:
-        return None
     # States that are much alike are told apart only once the places are known.
     placed, tracks = by_size.around(steps), steps.some_tracks(search.LEARNT_STEPS, rng)
     is_fast = by_size.is_high()[steps.rows(tracks)]

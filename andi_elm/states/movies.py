@@ -10,7 +10,7 @@ from andi_elm.lab.findings import Camera
 from andi_elm.lab.solver import clean
 from andi_elm.movie import Movie
 from andi_elm.seeds import random_stream
-from andi_elm.states import dimers, search
+from andi_elm.states import search
 from andi_elm.states.describing import describe
 from andi_elm.states.labelling import label
 from andi_elm.states.normals import LogK
@@ -70,13 +70,9 @@ def _learn(
     rng: np.random.Generator,
 ) -> tuple[Steps, Population]:
     movie = joined(movies)
-    steps, error = Steps.out_of(movie, is_trusted), float(setting.errors[0])
+    steps = Steps.out_of(movie, is_trusted)
     searched = steps.some_tracks(search.SEARCHED_STEPS, rng)
-    if bond := dimers.find_bond(movies, error):
-        steps, path = dimers.with_neighbours(steps.delayed(), movies, bond, error)
-        first = search.from_path(steps.select(searched), path[steps.rows(searched)], setting, rng)
-    else:
-        first = search.one_state(steps.select(searched), setting, rng)
+    steps, first = search.dimers_or_one_state(steps, movies, searched, setting, rng)
     fit = search.grown(first, rng).fit
     population = fit.population
     if len(population.states) > 1:
@@ -85,11 +81,10 @@ def _learn(
         pieces = replace(movie.select(searched), edges=edges)
         camera = clean(pieces, exposure=exposure, keep_drift=True)[1]
         if np.isfinite(camera.errors).all():
-            errors = np.fmax(camera.errors, LEAST_ERROR)
-            population = replace(
-                population, setting=replace(setting, errors=errors, exposure=camera.exposure)
+            setting = replace(
+                setting, errors=np.fmax(camera.errors, LEAST_ERROR), exposure=camera.exposure
             )
-    return steps, search.refined(steps, population, rng).population
+    return steps, search.refined(steps, replace(population, setting=setting), rng).population
 
 
 def _setting(camera: Camera, unit: float, caution: Caution) -> Setting:

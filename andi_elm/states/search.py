@@ -1,11 +1,14 @@
 """How many states there are: add one at a time, from several starts, while the evidence grows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from andi_elm.kernels.threads import threaded_map
+from andi_elm.movie import Movie
+from andi_elm.states.bonds import find_bond
+from andi_elm.states.dimers import with_neighbours
 from andi_elm.states.learning import FINE, Fit
 from andi_elm.states.population import IMMOBILE, Population, Setting
 from andi_elm.states.steps import Steps
@@ -32,14 +35,24 @@ def judged(fit: Fit, rng: np.random.Generator, draws: int = DRAWS) -> Judged:
     return Judged(fit, fit.evidence(draws, rng) - price)
 
 
-def one_state(steps: Steps, setting: Setting, rng: np.random.Generator) -> Judged:
-    start = Fit.from_path(steps, np.zeros(steps.size, np.int8), 1, setting)
-    return judged(start.improved(TRIAL_ROUNDS, rng), rng)
-
-
-def from_path(steps: Steps, path: np.ndarray, setting: Setting, rng: np.random.Generator) -> Judged:
-    """Two states, of which something else has given a first idea."""
-    return judged(Fit.from_path(steps, path, 2, setting).improved(FURTHER_ROUNDS, rng), rng)
+def dimers_or_one_state(
+    steps: Steps,
+    fields: Sequence[Movie],
+    tracks: np.ndarray,
+    setting: Setting,
+    rng: np.random.Generator,
+) -> tuple[Steps, Judged]:
+    """A first fit to these tracks. With dimers it has two states, and the steps gain contexts."""
+    error = float(setting.errors[0])
+    if bond := find_bond(fields, error):
+        paired, path = with_neighbours(steps, fields, bond, error)
+        start = Fit.from_path(paired.select(tracks), path[paired.rows(tracks)], 2, setting)
+        fit = start.improved(FURTHER_ROUNDS, rng)
+        if fit.population.is_credible:
+            return paired, judged(fit, rng)
+    sample = steps.select(tracks)
+    start = Fit.from_path(sample, np.zeros(sample.size), 1, setting)
+    return steps, judged(start.improved(TRIAL_ROUNDS, rng), rng)
 
 
 def with_another_state(fit: Fit, rng: np.random.Generator) -> Judged:

@@ -33,9 +33,6 @@ class Steps:
     def lengths(self) -> np.ndarray:
         return np.diff(self.edges)
 
-    def track_of_step(self) -> np.ndarray:
-        return np.repeat(np.arange(len(self)), self.lengths)
-
     def rows(self, tracks: np.ndarray) -> np.ndarray:
         """Where these tracks' steps are."""
         lengths = self.lengths[tracks]

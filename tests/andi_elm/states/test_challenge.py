@@ -60,7 +60,7 @@ def test_dimers_that_move_like_monomers_are_found_by_their_partners():
 @pytest.mark.parametrize(("free", "confined"), [(FAST, SLOW), (MIDDLING, FAST)])
 def test_the_state_that_fills_the_discs_is_confined(free, confined):
     model = Confinement(free, confined, count=60, radius=6, escape=0.1)
-    assert solved(model, fields=5)[2]["f1"] > 0.95
+    assert solved(model, fields=3)[2]["f1"] > 0.95
 
 
 def test_particles_that_differ_but_never_change_are_one_state():
