@@ -7,6 +7,7 @@ import numpy as np
 
 from andi_elm.errors import InputError
 from harness.exports.spots import SPLITS, UNLINKED, Spots
+from harness.files.text import printable
 from harness.screening.clocks import find_timing
 from harness.screening.filling import fill_gaps as fill_gaps
 from harness.screening.points import Points, Remarks
@@ -41,6 +42,7 @@ def clean(spots: Spots, dim: int | None, keep_frames: bool = False) -> Cleaned:
     for reason in set(spots.excluded.values()):
         remarks.rule_out(np.array([spots.excluded.get(i) == reason for i in order]), reason)
     points = _with_positions(points, dim, remarks)
+    _check_has_tracks(points, spots, remarks)
     is_copy = points.follows & (points.steps(points.clock) == 0)
     is_copy &= (points.steps(np.nan_to_num(points.positions)) == 0).all(axis=1)
     remarks.note(points.by_track(is_copy) > 0, "a copy of a row was dropped")
@@ -60,7 +62,7 @@ def clean(spots: Spots, dim: int | None, keep_frames: bool = False) -> Cleaned:
         positions=points.positions,
         frames=timing.frames,
         clock=points.clock,
-        stride=timing.stride,
+        strides=dict(zip(names, timing.strides)),
         seconds=dict(zip(names, timing.seconds)),
         keeps_still_axes=dim is not None,
     )
@@ -121,6 +123,19 @@ def _with_positions(points: Points, dim: int | None, remarks: Remarks) -> Points
     return points
 
 
+def _check_has_tracks(points: Points, spots: Spots, remarks: Remarks) -> None:
+    """A file may truly hold no track. One whose tracks all came out empty was misread."""
+    if not spots.ids:
+        remarks.notices.append("it holds no tracks, so were its spots linked?")
+    elif not len(points):
+        used = ", ".join(f"{role} = {name}" for role, name in spots.columns.items())
+        raise InputError(f"none of its spots has both a position and a time ({printable(used)})")
+    elif len(points) > 1 and not points.follows.any():
+        remarks.notices.append(
+            "every track has a single point. If these are the spots' ids, see --track-column"
+        )
+
+
 def _rule_out_twins(points: Points, spots: Spots, remarks: Remarks) -> None:
     """Tracks with two positions at one time, each for its likeliest cause."""
     twins = points.by_track(points.follows & (points.steps(points.clock) == 0))
@@ -133,9 +148,11 @@ def _rule_out_twins(points: Points, spots: Spots, remarks: Remarks) -> None:
             f"the {role} never changes within a track. Were z and time swapped in the image? "
             "If another column counts the frames, choose it with --frame-column"
         )
-    remarks.rule_out(twins > 0, f"{SPLITS}: two positions in one frame")
-    if twins.sum() > steps.sum() / 3:
+    cause = SPLITS
+    if twins.sum() > steps.sum() / 3:  # more than splits usually explain
+        cause += ", or its id is reused" if role == "frame" else ", or its times are rounded"
         remarks.notices.append(
             f"{int(twins.sum()):,} spots share their track and {role} with another. If the file "
             "pools movies, give --track-column for the movie's column and again for the track's"
         )
+    remarks.rule_out(twins > 0, f"{cause}: two positions in one frame")

@@ -6,11 +6,13 @@ import numpy as np
 
 from andi_elm.constants import MIN_POINTS
 from harness.exports.spots import Calibration
+from harness.exports.units import PIXEL
 from harness.screening.filling import LONGEST_GAP
 from harness.screening.points import Points, Remarks
 
 MOST_JITTER = 0.35  # of the interval between frames
 MOST_VARIATION = 1.1  # the longer frames over the shorter, at a rate that counts as steady
+RARELY_UNEVEN = 0.02  # of a track's steps, which are then rounded to whole frames
 MOST_UNEVEN = 0.1  # of a movie's steps; past it, a short track is even only by luck
 LONGEST_SPAN = 10**9  # frames in one step, so that sums of them stay exact
 
@@ -18,8 +20,9 @@ LONGEST_SPAN = 10**9  # frames in one step, so that sums of them stay exact
 @dataclass(frozen=True)
 class Timing:
     frames: np.ndarray  # of each point
-    stride: int  # the file's frames in one of these
-    seconds: list[float | None]  # in one frame, for each movie
+    # For each movie, in one of these frames:
+    strides: list[int]  # the file's frames
+    seconds: list[float | None]
 
 
 @dataclass(frozen=True)
@@ -58,8 +61,10 @@ def find_timing(
     movie_is_uneven = points.by_movie(uneven) > MOST_UNEVEN * points.by_movie(steps)
     is_short = (steps > 0) & (steps + 1 < MIN_POINTS)
     remarks.rule_out(
-        (uneven > 0) | (movie_is_uneven & is_short), "uneven times: they are not whole frames apart"
+        (uneven > RARELY_UNEVEN * steps) | (movie_is_uneven & is_short),
+        "uneven times: they are not whole frames apart",
     )
+    remarks.note(uneven > 0, "a few uneven times were rounded to whole frames")
     remarks.note(
         overruled[points.movie_of_track],
         "the times were used, since they disagree with the frames",
@@ -69,11 +74,11 @@ def find_timing(
         varies[points.movie_of_track],
         "the times show that the frame rate varies, but the frames were taken as evenly spaced",
     )
-    stride = 1 if overruled.any() else stride or 1
-    return Timing(frames, stride, _seconds(intervals, stride, calibration, remarks))
+    strides = np.where(overruled, 1, stride or 1).tolist()
+    return Timing(frames, strides, _seconds(intervals, stride or 1, calibration, remarks))
 
 
-def frame_interval(steps: np.ndarray) -> float:
+def _frame_interval(steps: np.ndarray) -> float:
     """From times' advances, which are rounded or jittery and skip frames: those near the least."""
     low = np.quantile(steps, 0.05, method="lower")
     return float(steps[(steps > 0.6 * low) & (steps <= 1.6 * low)].mean())
@@ -97,7 +102,7 @@ def _from_frames(points: Points, stride: int, keep_frames: bool) -> _MovieClock:
         return _MovieClock(frames)
     interval = float(advances.sum() / spans.sum())
     # Times that are rounded to more than a frame stand still, and can show no change of rate.
-    if (advances == 0).any() or not _rate_varies(points, points.times, frames):
+    if (advances == 0).any() or not _rate_varies(points, points.times, frames, across_tracks=True):
         return _MovieClock(frames, interval)
     timed = _from_times(points, points.times)
     if keep_frames or np.any(timed.is_uneven) or (points.steps(timed.frames) == spans).all():
@@ -110,19 +115,20 @@ def _from_times(points: Points, times: np.ndarray) -> _MovieClock:
     is_step = steps > 0
     if not is_step.any():
         return _MovieClock(np.zeros(len(points), np.int64))
-    interval = frame_interval(steps[is_step])
+    interval = _frame_interval(steps[is_step])
     spans = _spans(steps, interval)
     is_off = (spans == 0) | (np.abs(steps / interval - spans) > MOST_JITTER)
     is_uneven = is_step & is_off & (spans <= LONGEST_GAP + 1)  # a long gap's length matters little
+    spans = np.maximum(spans, is_step)
 
     # Counting along all of the movie's times keeps its tracks in step, whatever the jitter.
     ticks, tick_of_point = np.unique(times, return_inverse=True)
     frames = np.cumsum(_spans(np.diff(ticks, prepend=ticks[0]), interval))[tick_of_point]
-    if (points.steps(frames) != spans)[spans <= LONGEST_GAP + 1].any():
+    if (np.abs(points.steps(frames) - spans) > spans / (LONGEST_GAP + 2)).any():
         first = _first_of_track(points)
         elapsed = np.cumsum(spans)
         frames = _spans(times[first] - ticks[0], interval) + elapsed - elapsed[first]
-    varies = not is_uneven.any() and _rate_varies(points, times, frames)
+    varies = not is_uneven.any() and _rate_varies(points, times, frames, across_tracks=False)
     return _MovieClock(frames, interval, is_uneven, varies)
 
 
@@ -134,27 +140,39 @@ def _first_of_track(points: Points) -> np.ndarray:
     return np.maximum.accumulate(np.where(points.follows, 0, np.arange(len(points))))
 
 
-def _rate_varies(points: Points, times: np.ndarray, frames: np.ndarray) -> bool:
+def _rate_varies(
+    points: Points, times: np.ndarray, frames: np.ndarray, across_tracks: bool
+) -> bool:
     """Rounded or jittery times stay within a frame of a steady clock, unless the rate changes."""
     spans, steps = points.steps(frames), points.steps(times)
     rates = steps[spans > 0] / spans[spans > 0]
     if not len(rates) or rates.max() <= MOST_VARIATION * rates.min():
         return False
+    # Short tracks show it only together, which they can if each frame has one time.
+    if across_tracks and len(np.unique(times)) == len(np.unique(frames)) == _pairs(times, frames):
+        interval = np.ptp(times) / np.ptp(frames)
+        return bool(np.ptp(times - interval * frames) > 1.5 * interval)
     interval = steps.sum() / spans.sum()
     lateness = times - interval * frames
-    is_common_clock = len(np.unique(times)) <= len(np.unique(frames))
-    if not is_common_clock or np.ptp(times[~points.follows]) == 0:
-        lateness = lateness - lateness[_first_of_track(points)]
-        return bool(np.abs(lateness).max() > interval)
-    return bool(np.ptp(lateness) > 1.5 * interval)
+    return bool(np.abs(lateness - lateness[_first_of_track(points)]).max() > interval)
+
+
+def _pairs(times: np.ndarray, frames: np.ndarray) -> int:
+    return len(np.unique(frames + 1j * times))
 
 
 def _seconds(
     intervals: list[float | None], stride: int, calibration: Calibration, remarks: Remarks
 ) -> list[float | None]:
     stated = calibration.frame_time * stride if calibration.frame_time else None
-    if calibration.time_unit:
-        return [interval * calibration.time_unit if interval else stated for interval in intervals]
+    if unit := calibration.time_unit:
+        seconds = [interval * unit if interval else stated for interval in intervals]
+        if calibration.length_unit == PIXEL and set(seconds) == {1.0}:
+            remarks.notices.append(
+                "the file says 1 s a frame, as ImageJ does of any uncalibrated movie; "
+                "give --frame-time if that is wrong"
+            )
+        return seconds
     known = [interval / stride for interval in intervals if interval]
     if not stated and known and not np.allclose(known, 1):
         low, high = f"{min(known):.4g}", f"{max(known):.4g}"

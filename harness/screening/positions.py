@@ -8,7 +8,7 @@ Z = 2
 FAR = 8  # a track's typical steps: a mark this far from all its other points is none of them
 FEWEST_STEPS = 10  # to judge a z by; a shorter track is judged with the rest of its movie
 # How much more often than x and y a z must stay put to count as slices.
-STILLER_IN_TRACK, STILLER_IN_MOVIE = 0.5, 0.15
+STILLER_IN_TRACK, STILLER_IN_MOVIE, STILLER_OFF_GRID = 0.5, 0.15, 0.04
 # A z's steps over those of x and y, below which it is rounding or in other units.
 DUST_IN_TRACK, DUST_IN_MOVIE = 1e-4, 3e-3
 
@@ -39,17 +39,15 @@ def lost_points(points: Points) -> np.ndarray:
     is_near = real.by_track(distance_squared <= FAR**2 * step_squared[real.track]) > 0
     is_lost = is_mark & ~is_near[points.track]
 
-    is_first = ~points.follows
-    is_lone_start = is_first & is_mark & ~np.append(is_mark[1:], False)
-    starts_at_origin = is_mark[is_first].all() and is_lone_start.sum() > max(1, is_first.sum() / 2)
-    if starts_at_origin:
-        is_lost &= ~is_first
-    if starts_at_origin or not has_two_axes:
+    if is_mark[~points.follows].all() and is_near.mean() >= 0.5:  # all walks start there
+        is_lost[:] = False
+    if not has_two_axes:
         is_lost &= real_counts[points.track] > 0
-    elif not (real_plane == 0).any() and (real_plane != real_plane.round()).any():
-        # Off a lattice no walk hits the origin exactly, however near it passes.
-        real_so_far = np.cumsum(~is_mark) - real.edges[points.track]
-        is_lost |= is_mark & (x == 0) & (real_so_far > 0)
+    # Off a lattice no walk comes back to the origin exactly, however near it passes.
+    some_steps = np.abs(real.steps(real_plane[:, 0])[real.follows][:100]).round(9)
+    if len(np.unique(some_steps)) > max(FEWEST_STEPS, len(some_steps) / 2):
+        has_left = np.cumsum(~is_mark) > real.edges[points.track]
+        is_lost |= is_mark & (x == 0) & has_left
     return is_lost
 
 
@@ -94,7 +92,9 @@ def _false_z(
     def pooled(values: np.ndarray) -> np.ndarray:
         return points.by_movie(np.where(z_moves, values, 0))
 
-    movie_hops = pooled(stiller) > np.maximum(STILLER_IN_MOVIE * pooled(counts), 2)
+    is_off_grid = pooled(np.minimum(x_moves, y_moves)) > 0.99 * pooled(counts)
+    allowed = np.where(is_off_grid, STILLER_OFF_GRID, STILLER_IN_MOVIE) * pooled(counts)
+    movie_hops = pooled(stiller) > np.maximum(allowed, 2)
     movie_is_dust = pooled(z_path) < DUST_IN_MOVIE * pooled(plane_path)
     is_dust |= z_moves & movie_is_dust & ~hops
     hops = (hops | (z_moves & movie_hops)) & ~is_dust

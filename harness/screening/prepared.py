@@ -40,8 +40,10 @@ class PreparedTracks:
     frames: np.ndarray
     clock: np.ndarray
 
-    stride: int
-    seconds: dict[str, float | None]  # in a frame, by movie
+    # By movie, as in `Recording`:
+    strides: dict[str, int]
+    seconds: dict[str, float | None]
+
     keeps_still_axes: bool  # since the user chose the dimension
 
     def __len__(self) -> int:
@@ -72,8 +74,8 @@ class PreparedTracks:
             rows = np.arange(edges[-1]) + np.repeat(self.edges[tracks] - edges[:-1], lengths)
             positions = np.ascontiguousarray(self.positions[rows][:, self.axes[first]])
             movie = Movie(positions, self.frames[rows], edges)
-            group, seconds = self.groups[first], self.seconds[name]
-            yield Recording(name, group, movie, tracks, self.clock[rows], self.stride, seconds)
+            group, stride, seconds = self.groups[first], self.strides[name], self.seconds[name]
+            yield Recording(name, group, movie, tracks, self.clock[rows], stride, seconds)
 
 
 class Prepared:
