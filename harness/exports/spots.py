@@ -9,10 +9,15 @@ from andi_elm.errors import InputError
 from harness.exports.units import MICROMETRES, PIXEL
 from harness.files.text import quoted
 
-MOST_SPOTS = 30_000_000  # in one file
+MOST_SPOTS = 30_000_000  # in one file, folder or archive
 UNLINKED = -1
 MISSING = {"", "nan", "-nan", "none", "null", "na", "n/a", "#n/a", "<na>", "ø", "\ufffd"}
 SPLITS = "it splits or merges"
+Z_IN_SLICES = "z counts slices and x and y count pixels; unless these are of one size, give --dim 2"
+
+
+class NoTracksError(InputError):
+    """The file is no export of tracks. In a folder, a zip or a workbook it is passed over."""
 
 
 @dataclass(frozen=True)
@@ -109,3 +114,21 @@ def as_number(cell: str) -> float | None:
         return None if "_" in cell else float(cell.replace(",", ".").replace("−", "-"))
     except ValueError:
         return None
+
+
+def positive(cell: str, unit: float | None) -> float | None:
+    """A calibration's figure in this unit. Programs write 0 where they have none."""
+    number = as_number(cell)
+    return number * unit if number and unit and 0 < number < np.inf else None
+
+
+def without_invented(
+    positions: np.ndarray, is_invented: np.ndarray, notices: list[str]
+) -> np.ndarray:
+    """Trackers bridge gaps with predicted points, which would pass for smooth motion."""
+    if not is_invented.any() or is_invented.all():
+        return positions
+    notices.append(
+        f"{is_invented.sum():,} points that the tracker made up were taken as missing frames"
+    )
+    return np.where(is_invented[:, None], np.nan, positions)
