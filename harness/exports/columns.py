@@ -1,67 +1,194 @@
-"""Which column is which. A new program's layout needs only its names in `ALIASES`."""
+"""Which column is which."""
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 from andi_elm.errors import InputError
+from harness.exports.programs import AXES, COMMON_NAMES, OTHER_PROGRAM, PROGRAMS, Program
+from harness.exports.spots import NoTracksError
+from harness.exports.units import MICROMETRES, length_unit, seconds_in, split_unit
 from harness.files.text import printable, quoted
 
-AXES = ("x", "y", "z")
-_NUMBERED = "{0} {0}s {0}id {0}idx {0}index {0}number {0}no {0}nr {0}n"
-# Without case, spaces, punctuation or units. A later group of names serves only if no earlier does.
-ALIASES: dict[str, list[str]] = {
-    "track": [
-        " ".join(map(_NUMBERED.format, ("track", "traj", "trajectory", "particle"))),
-        "parent",
-    ],
-    "frame": [_NUMBERED.format("frame"), "timeindex timepoint"],
-    "time": ["t time positiont timestamp"],
-    **{a: [f"{a} position{a} pos{a} {a}position {a}pos {a}coord {a}coordinate"] for a in AXES},
-}
-_UNIT = re.compile(r"[(\[].*|[ _/](um|µm|μm|nm|mm|px|pix|pixels?|microns?|s|sec|seconds|ms|min)$")
-
-Named = Mapping[str, str]  # a role, and the column that the user chose for it
+Column = str | int  # a name, or else a number counted from 1
+Named = Mapping[str, Column | Sequence[Column]]  # a role, and the user's choice for it
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", _UNIT.sub("", name.strip().lower()[:200]))
+@dataclass(frozen=True)
+class Choices:
+    """What the user said of the columns."""
+
+    named: dict[str, list[str]] = field(default_factory=dict)
+    groups: list[str] = field(default_factory=list)
+    dim: int | None = None
+
+    @staticmethod
+    def of(named: Named, groups: Column | Sequence[Column], dim: int | None) -> "Choices":
+        if unknown := {str(role) for role in named} - set(COMMON_NAMES):
+            roles = ", ".join(COMMON_NAMES)
+            raise InputError(f"{', '.join(sorted(unknown))}: the columns are {roles}")
+        chosen = {role: names for role, given in named.items() if (names := _as_list(given))}
+        for role, names in chosen.items():
+            if len(names) > 1 and role != "track":
+                raise InputError(f"give one column for {role}; only the track may have several")
+        return Choices(chosen, _as_list(groups), dim)
 
 
-def candidates(header: Sequence[str], role: str, named: Named) -> list[int]:
-    if role in named:
-        exact = [i for i, name in enumerate(header) if name.strip() == named[role].strip()]
-        wanted = named[role].strip().casefold()
-        return exact or [i for i, name in enumerate(header) if name.strip().casefold() == wanted]
-    taken = {name.strip().casefold() for name in named.values()}
-    plain = ["" if name.strip().casefold() in taken else _plain(name) for name in header]
-    groups = (
-        [i for i, name in enumerate(plain) if name in group.split()] for group in ALIASES[role]
+def _as_list(given: Column | Sequence[Column] | None) -> list[str]:
+    columns = given if isinstance(given, list | tuple) else [given]
+    return list(dict.fromkeys(str(name).strip() for name in columns if name is not None))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Columns by their indices."""
+
+    program: Program
+    roles: dict[str, int]  # it lacks the track if the table has no such column
+    movie: list[int]  # further track columns
+    groups: list[int]
+    twins: list[tuple[int, int, str]]  # two columns of one name, which must agree; their role
+
+
+@lru_cache(maxsize=20_000)
+def plain(name: str) -> str:
+    """As `programs` matches it. A last word that is the wrong kind of unit stays: x_min is no x."""
+    stem, unit = split_unit(name)
+    is_time = re.search(r"time|elapsed|(^|[ _])t$", stem.lower())
+    is_apt = seconds_in(unit) if is_time else length_unit(unit)
+    kept = stem if is_apt or re.search(r"[(\[]", name) else name[:200]
+    return re.sub(r"[^a-z0-9]", "", kept.lower())
+
+
+def matching(header: Sequence[str], pattern: str) -> list[int]:
+    fits = re.compile(pattern).fullmatch
+    return [index for index, name in enumerate(header) if plain(name) and fits(plain(name))]
+
+
+def header_merit(header: list[str], choices: Choices) -> int:
+    """The number of roles that these names fill, if it is enough to tell a header by."""
+    words = [name for name in header if re.search(r"[^\W\d_eE]", name)]
+    if not words:
+        return 0
+    program, folded = _program(words), {name.casefold() for name in words}
+    count = sum(
+        choices.named[role][0].casefold() in folded
+        if role in choices.named
+        else bool(_recognised(words, role, program))
+        for role in COMMON_NAMES
     )
-    return next(filter(None, groups), [])
+    return count if count > 1 else 0
 
 
-def recognised(header: Sequence[str], named: Named) -> int:
-    return sum(bool(candidates(header, role, named)) for role in ALIASES)
+def choose_columns(header: list[str], choices: Choices, source: str) -> Layout:
+    program = _program(header)
+    given = {
+        role: [_by_name(header, name, role, source) for name in names]
+        for role, names in choices.named.items()
+    }
+    taken = {index for columns in given.values() for indices in columns for index in indices}
+    free = ["" if index in taken else name for index, name in enumerate(header)]
+    found = {role: _recognised(free, role, program) for role in COMMON_NAMES}
+    found["time"] = [index for index in found["time"] if index not in found["frame"]]
+    if "time" in given and "frame" not in given:
+        found["frame"] = []
+    found |= {role: columns[-1] for role, columns in given.items()}
+    for role in ("x", "time"):
+        found[role] = _in_known_unit(header, found[role])
+    for axis in AXES[1:]:
+        if axis not in given:
+            found[axis] = _siblings(header, free, found["x"], axis) or found[axis]
+    if found["frame"] and len({header[index] for index in found["time"]}) > 1:
+        found["time"] = []  # they would only have been a check on the frames
+
+    _check(header, found, choices, source)
+    return Layout(
+        program,
+        roles={role: indices[0] for role, indices in found.items() if indices},
+        movie=[indices[0] for indices in given.get("track", [])[:-1]],
+        groups=[_by_name(header, name, "group", source)[0] for name in choices.groups],
+        twins=[(same[0], other, role) for role, same in found.items() for other in same[1:]],
+    )
 
 
-def choose_columns(header: Sequence[str], named: Named, source: str) -> dict[str, list[int]]:
-    """By role. Several indices are columns of the very same name, whose values must agree."""
-    if unknown := set(named) - set(ALIASES):
-        raise InputError(f"{', '.join(sorted(unknown))}: the columns are {', '.join(ALIASES)}")
-    found = {role: candidates(header, role, named) for role in ALIASES}
-    uses_time = "frame" not in named and ("time" in named or (found["time"] and not found["frame"]))
-    del found["frame" if uses_time else "time"]
+def advice(header: Sequence[str], role: str) -> str:
+    listing = ", ".join(printable(name[:40]) for name in header[:80] if name)
+    option = f"--{role}-column NAME"
+    if role == "frame":
+        option += " or --time-column NAME"
+    return f"Choose one with {option}, or by its number. Columns found: {listing}"
+
+
+def _program(header: Sequence[str]) -> Program:
+    fitting = (p for p in PROGRAMS if all(matching(header, name) for name in p.signature))
+    return next(fitting, OTHER_PROGRAM)
+
+
+def _recognised(header: Sequence[str], role: str, program: Program) -> list[int]:
+    patterns = program.names.get(role, COMMON_NAMES[role])
+    return next(filter(None, (matching(header, pattern) for pattern in patterns)), [])
+
+
+def _by_name(header: list[str], wanted: str, role: str, source: str) -> list[int]:
+    exact = [index for index, name in enumerate(header) if name == wanted]
+    loose = [index for index, name in enumerate(header) if name.casefold() == wanted.casefold()]
+    if exact or loose:
+        return exact or loose
+    if re.fullmatch(r"[0-9]{1,9}", wanted) and 1 <= int(wanted) <= len(header):
+        return [int(wanted) - 1]
+    problem = f"no column is called {quoted(wanted)}"
+    if wanted.isdigit():
+        problem = f"there is no column {wanted[:20]}: they are numbered from 1 to {len(header)}"
+    kind = InputError if role == "group" else NoTracksError
+    raise kind(f"{source}: {problem}. {advice(header, role)}")
+
+
+def _in_known_unit(header: list[str], indices: list[int]) -> list[int]:
+    """Of one quantity in several units, such as pixels and nm, the first that is calibrated."""
+    units = [split_unit(header[index])[1] for index in indices]
+    if len({plain(header[index]) for index in indices}) > 1 or len(set(units)) < len(units):
+        return indices
+    for index, unit in zip(indices, units):
+        if length_unit(unit) in MICROMETRES or seconds_in(unit):
+            return [index]
+    return indices
+
+
+def _siblings(header: list[str], free: list[str], x_columns: list[int], axis: str) -> list[int]:
+    """The columns named as x's is, with this axis in the place of one x."""
+    x_name = header[x_columns[0]].casefold() if x_columns else ""
+    names = {f"{x_name[: x.start()]}{axis}{x_name[x.end() :]}" for x in re.finditer("x", x_name)}
+    return [index for index, name in enumerate(free) if name.casefold() in names]
+
+
+def _check(header: list[str], found: dict[str, list[int]], choices: Choices, source: str) -> None:
     for role, indices in found.items():
-        names = list(dict.fromkeys(header[index].strip() for index in indices))
+        names = list(dict.fromkeys(header[index] for index in indices))
         if len(names) > 1:
             problem = f"{' and '.join(map(quoted, names[:5]))} could each be {role}"
-        elif not names and role in named:
-            problem = f"no column is called {quoted(named[role])}"
-        elif not names and (role not in ("y", "z") or (role == "y" and found["z"])):
-            problem = f"no {role} column was recognised"
-        else:
-            continue
-        listing = ", ".join(printable(name.strip()[:40]) for name in header[:80] if name.strip())
-        option = f"--{role}-column NAME" + " or --time-column NAME" * (role == "frame")
-        raise InputError(f"{source}: {problem}. Choose one with {option}. Columns found: {listing}")
-    return {role: indices for role, indices in found.items() if indices}
+            raise InputError(f"{source}: {problem}. {advice(header, role)}")
+
+    used = {indices[0]: role for role, indices in found.items() if indices}
+    for role, indices in found.items():
+        if indices and used[indices[0]] != role:
+            name = quoted(header[indices[0]] or str(indices[0] + 1))
+            raise InputError(
+                f"{source}: column {name} cannot be both {role} and {used[indices[0]]}"
+            )
+
+    others = (split_unit(name)[0] for index, name in enumerate(header) if index not in used)
+    may_have_y = any(re.search(r"(?<![a-zA-Z])[yY](?![a-zA-Z])|[a-z]Y$", name) for name in others)
+    needs = {
+        "x": True,
+        "frame": not found["time"],
+        "y": bool(found["z"]) or (may_have_y and choices.dim != 1 and "x" not in choices.named),
+    }
+    if missing := [role for role, is_needed in needs.items() if is_needed and not found[role]]:
+        if not found["track"]:
+            missing.insert(0, "track")
+        options = ", ".join(f"--{role}-column" for role in missing[1:])
+        also = f" Give {options} too." if options else ""
+        raise NoTracksError(
+            f"{source}: no {missing[0]} column was recognised.{also} {advice(header, missing[0])}"
+        )

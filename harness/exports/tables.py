@@ -11,7 +11,7 @@ import pandas as pd
 from andi_elm.constants import DIMS, MIN_POINTS
 from andi_elm.errors import InputError
 from harness.andi2020.sources import Source
-from harness.exports.columns import AXES, Named, choose_columns, recognised
+from harness.exports.aliases import AXES, Named, choose_columns, recognised
 from harness.exports.spots import UNLINKED, NumberReader, Spots, as_number, check_size, is_unlinked
 from harness.files.delimited import Row, read_table
 from harness.files.rows import read_rows
