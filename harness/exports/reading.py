@@ -1,56 +1,198 @@
-"""From whatever the user gives to the spots in it."""
+"""From whatever the user gives to the spots in it. A file's kind is told by its content."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import os
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from andi_elm.errors import InputError
-from harness.exports.columns import Named
-from harness.exports.spots import Spots
-from harness.exports.tables import frame_spots, read_table_spots
-from harness.exports.trackmate_xml import is_xml, read_xml_spots
+from harness.exports import containers
+from harness.exports.arrays import array_spots, frame_spots, read_npy, read_parquet, track_spots
+from harness.exports.challenge_rows import has_challenge_rows, read_challenge_rows
+from harness.exports.columns import Choices, header_merit
+from harness.exports.containers import Input
+from harness.exports.matlab import read_mat
+from harness.exports.mtrackj import read_mdf
+from harness.exports.other_formats import refuse_other_formats, refuse_other_zips
+from harness.exports.spots import UNLINKED, NoTracksError, Spots, check_size
+from harness.exports.tables import table_spots
+from harness.exports.workbooks import sheets
+from harness.exports.xml_tracks import read_xml
+from harness.files.delimited import read_blocks
+from harness.files.grids import Block
+from harness.files.text import decode, wide_encoding
 from harness.progress import stage
 
-LARGEST_FILE = 10 * 10**9
-BINARY_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x89HDF", b"MATLAB")
-Single: TypeAlias = str | Path | pd.DataFrame | np.ndarray
-Source: TypeAlias = Single | Sequence[Single]
+DEEPEST = 3  # archives within archives
+MOST_LISTED = 5  # of the files that were passed over
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | np.ndarray | Iterable[Any]
 
 
 @dataclass(frozen=True)
 class Export:
     name: str
-    path: Path | None
+    path: Path | None  # the user's file that holds it
     spots: Spots
 
 
-def read_exports(source: Source, named: Named, groups: Sequence[str]) -> Iterator[Export]:
-    names = {role: name if isinstance(name, str) else name[0] for role, name in named.items()}
-    for single in source if isinstance(source, list | tuple) else [source]:
-        if isinstance(single, pd.DataFrame):
-            yield Export("", None, frame_spots(single, names))
+Found: TypeAlias = Export | NoTracksError  # what one file or sheet among several gave
+
+
+def read_exports(source: Source, choices: Choices) -> Iterator[Export]:
+    """One for each file, sheet or DataFrame; and one for all the arrays of a list."""
+    if isinstance(source, pd.DataFrame):
+        yield Export("", None, frame_spots(source, "the table", choices))
+    elif isinstance(source, np.ndarray) and source.dtype != object:
+        yield Export("", None, array_spots(source, "the array", choices))
+    elif isinstance(source, str | os.PathLike):
+        yield from _read_path(Path(source), choices)
+    elif isinstance(source, Iterable) and not isinstance(source, dict | bytes):
+        yield from _read_list(list(source), choices)
+    else:
+        raise InputError(f"give paths, DataFrames or arrays as tracks, not {type(source).__name__}")
+
+
+def _read_list(items: list[Any], choices: Choices) -> Iterator[Export]:
+    if not any(isinstance(item, str | os.PathLike | pd.DataFrame) for item in items):
+        if choices.named or choices.groups:
+            raise InputError("a list of arrays has only positions, so no columns can be chosen")
+        yield Export("", None, track_spots(items, "the list"))
+        return
+    seen: set[Path] = set()
+    for number, item in enumerate(items, 1):
+        if isinstance(item, pd.DataFrame):
+            yield Export(f"table {number}", None, frame_spots(item, f"table {number}", choices))
+        elif not isinstance(item, str | os.PathLike):
+            raise InputError(f"item {number} of the list is neither a path nor a DataFrame")
+        elif Path(item).resolve() not in seen:
+            exports = _read_path(Path(item), choices)
+            paths = [export.path.resolve() if export.path else Path() for export in exports]
+            yield from (export for export, path in zip(exports, paths) if path not in seen)
+            seen.update(paths)
+
+
+def _read_path(path: Path, choices: Choices) -> list[Export]:
+    if not path.exists():
+        raise InputError(f"{path} does not exist")
+    if not path.is_dir() and not path.is_file():
+        raise InputError(f"{path} is neither a file nor a folder")
+    files = containers.folder_files(path) if path.is_dir() else [Input.at(path)]
+    exports, passed, total = [], [], 0
+    for found in chain.from_iterable(_read(file, choices, DEEPEST) for file in files):
+        if isinstance(found, NoTracksError):
+            passed.append(found)
         else:
-            path = Path(str(single))
-            yield Export(str(path), path, _read_file(path, names))
+            exports.append(found)
+            check_size(str(path), total := total + len(found.spots.track))
+    if not exports:
+        if len(passed) == 1:
+            raise passed[0]
+        reasons = "".join(f"\n  {reason}" for reason in passed[:MOST_LISTED])
+        raise InputError(f"{path} holds no file or sheet of tracks{reasons}")
+    notices = [f"passed over {reason}" for reason in passed[:MOST_LISTED]]
+    if len(passed) > MOST_LISTED:
+        notices.append(f"passed over {len(passed) - MOST_LISTED:,} more that hold no tracks")
+    first = exports[0].spots
+    notices = [*first.notices, *notices, *_repeats(exports)]
+    return [replace(exports[0], spots=replace(first, notices=notices)), *exports[1:]]
 
 
-def _read_file(path: Path, named: Named) -> Spots:
-    if not path.is_file():
-        raise InputError(
-            f"{path} is a folder; name its files" if path.is_dir() else f"{path} does not exist"
-        )
-    if path.stat().st_size > LARGEST_FILE:
-        raise InputError(f"{path} is over the limit of {LARGEST_FILE // 10**9} GB")
-    with path.open("rb") as file:
-        head = file.read(1000)
-    if head.startswith(BINARY_STARTS):
-        raise InputError(f"{path} is a workbook or an archive, not text; export it as CSV")
-    with stage(f"Reading {path}"):
-        spots = read_xml_spots(path) if is_xml(head) else read_table_spots(path, named)
+def _repeats(exports: list[Export]) -> Iterator[str]:
+    """A folder often has one movie's tracks twice, as XML and as a table."""
+    first_with: dict[str, str] = {}
+    for export in exports:
+        x = export.spots.positions[export.spots.track != UNLINKED, 0]
+        first = first_with.setdefault(f"{len(x)} {np.nansum(x):.6g}", export.name)
+        if first != export.name and len(x):
+            yield f"{export.name} seems to hold the same tracks as {first}, so they count twice"
+
+
+def _read(file: Input, choices: Choices, depth: int) -> Iterator[Found]:
+    """`depth` is how many more archives may be opened."""
+    try:
+        yield from _unpack(file, choices, depth)
+    except NoTracksError as error:
+        yield error
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {error.strerror or error}") from None
+
+
+def _unpack(file: Input, choices: Choices, depth: int) -> Iterator[Found]:
+    if depth < 0:
+        raise InputError(f"{file} is packed deeper than the limit of {DEEPEST} archives")
+    containers.check_unpacked(str(file), file.size, file.size)
+    head = file.head()
+    for start, opener in containers.COMPRESSIONS.items():
+        if head.startswith(start):
+            with containers.decompressed(file, opener) as inner:
+                yield from _read(inner, choices, depth - 1)
+            return
+    is_workbook = head.startswith(b"\xd0\xcf\x11\xe0")
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        names = [entry.filename for entry in containers.zip_entries(file)]
+        is_workbook = "xl/workbook.xml" in names
+        if not is_workbook:
+            refuse_other_zips(file, names)
+            for inner in containers.zip_files(file):
+                yield from _read(inner, choices, depth - 1)
+            return
+    with stage(f"Reading {file}"):
+        if is_workbook:
+            found = list(_read_sheets(file, choices))
+        else:
+            found = [Export(file.name, file.origin, _read_plain(file, head, choices))]
+    yield from found
+
+
+def _read_sheets(file: Input, choices: Choices) -> Iterator[Found]:
+    for name, blocks in sheets(file, partial(header_merit, choices=choices)):
+        try:
+            yield Export(name, file.origin, _filled_table(blocks, name, choices))
+        except NoTracksError as error:
+            yield error
+
+
+def _read_plain(file: Input, head: bytes, choices: Choices) -> Spots:
+    if head.startswith(b"PAR1"):
+        return read_parquet(file, choices)
+    if head.startswith(b"\x93NUMPY"):
+        return read_npy(file, choices)
+    text = head.decode(wide, "replace") if (wide := wide_encoding(head)) else decode(head)
+    text = text.lstrip("\ufeffï»¿ \t\r\n").lower()
+    if re.match(r"matlab \d\.\d mat-file", text):
+        return _without_columns(read_mat(file), file, choices)
+    refuse_other_formats(file, head, text)
+    if re.match(r"<(\?xml|!|[a-z][\w:.-]*(\s|>\s*<))", text):
+        return _without_columns(read_xml(file), file, choices)
+    if re.match(r"mtrackj \S+ data file", text):
+        return _without_columns(read_mdf(file), file, choices)
+
+    merit = partial(header_merit, choices=choices)
+    blocks = read_blocks(file.path, file.name, merit)
+    first = next(blocks)
+    if not choices.named and not merit(first.heading.names) and has_challenge_rows(file):
+        return _without_columns(read_challenge_rows(file), file, choices)
+    return _filled_table(chain([first], blocks), file.name, choices)
+
+
+def _filled_table(blocks: Iterable[Block], name: str, choices: Choices) -> Spots:
+    spots = table_spots(blocks, name, choices)
     if not len(spots.track):
-        raise InputError(f"{path} has a header, but no rows below it")
+        raise NoTracksError(f"{name} has a header, but no rows below it")
+    return spots
+
+
+def _without_columns(spots: Spots, file: Input, choices: Choices) -> Spots:
+    """For a format that fixes what each number is."""
+    if choices.groups:
+        raise InputError(f"{file} has no columns, so --group-column does not apply to it")
+    if choices.named:
+        return replace(spots, notices=[*spots.notices, "it has no columns, so none were chosen"])
     return spots

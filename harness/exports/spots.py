@@ -7,7 +7,6 @@ import numpy as np
 
 from andi_elm.errors import InputError
 from harness.exports.units import MICROMETRES, PIXEL
-from harness.files.text import quoted
 
 MOST_SPOTS = 30_000_000  # in one file, folder or archive
 UNLINKED = -1
@@ -67,42 +66,6 @@ def is_unlinked(track_id: str) -> bool:
 def check_size(name: str, spots: int) -> None:
     if spots > MOST_SPOTS:
         raise InputError(f"{name} has more points than the limit of {MOST_SPOTS:,}; split it")
-
-
-class NumberReader:
-    """Reads one file's numbers, and holds the file to one decimal mark."""
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-        self.first_use: dict[str, str] = {}
-
-    def __call__(self, cells: list[str], lines: list[int], column: str) -> np.ndarray:
-        joined = "".join(cells)
-        for mark in ".,":
-            if mark in joined and mark not in self.first_use:
-                row = next(row for row, cell in enumerate(cells) if mark in cell)
-                self._one(cells[row], lines[row], column)
-                self.first_use[mark] = f"{quoted(cells[row])} on line {lines[row]}"
-        if len(self.first_use) == 2:
-            raise InputError(
-                f"{self.name} mixes decimal marks, or has thousands separators: "
-                f"{' and '.join(self.first_use.values())}"
-            )
-        if "_" not in joined:  # which Python would take for a separator of digits
-            try:
-                return np.array(
-                    [cell.replace(",", ".") for cell in cells] if "," in joined else cells, float
-                )
-            except ValueError:
-                pass
-        return np.array([self._one(cell, line, column) for cell, line in zip(cells, lines)])
-
-    def _one(self, cell: str, line: int, column: str) -> float:
-        if (number := as_number(cell)) is None:
-            raise InputError(
-                f"{self.name}, line {line}: {quoted(cell)} in {quoted(column)} is not a number"
-            )
-        return number
 
 
 def as_number(cell: str) -> float | None:

@@ -1,120 +1,173 @@
-"""Spots from a table: a file, a DataFrame, or the challenge's rows."""
+"""Spots from a table, whatever held it."""
 
-from collections.abc import Iterator
-from itertools import chain, islice
-from operator import itemgetter
-from pathlib import Path
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from andi_elm.constants import DIMS, MIN_POINTS
 from andi_elm.errors import InputError
-from harness.andi2020.sources import Source
-from harness.exports.aliases import AXES, Named, choose_columns, recognised
-from harness.exports.spots import UNLINKED, NumberReader, Spots, as_number, check_size, is_unlinked
-from harness.files.delimited import Row, read_table
-from harness.files.rows import read_rows
+from harness.exports.cells import Labels
+from harness.exports.columns import Choices, advice, matching
+from harness.exports.gathering import Gathered, gather
+from harness.exports.icy_sheet import with_track_column
+from harness.exports.movies import Rows, combined, may_be_track_column, movie_columns
+from harness.exports.spots import UNLINKED, NoTracksError, Spots, is_unlinked, without_invented
+from harness.exports.table_units import positions_in_one_unit, table_calibration
+from harness.files.grids import Block
 from harness.files.text import quoted
 
-ROWS_PER_BLOCK = 50_000
-MOST_EXTRA_HEADERS = 3  # TrackMate repeats the names twice, then gives the units
+_SCIENTIFIC = re.compile(r"\d(?:[.,](\d+))?([eE])\+(\d{1,3})")
 
 
-def read_table_spots(path: Path, named: Named) -> Spots:
-    header, rows = read_table(path, lambda cells: recognised(cells, named))
-    if recognised(header, named) < 2 and not named and _is_challenge_format(path):
-        return _challenge_spots(path)
-    if not any(cell.strip()[:1].isalpha() for cell in header) and not recognised(header, named):
-        raise InputError(
-            f"{path}, line 1: no header names the columns (such as track, frame, x, y), "
-            "nor are these the challenge's rows"
+def table_spots(blocks: Iterable[Block], name: str, choices: Choices) -> Spots:
+    table = gather(with_track_column(blocks), name, choices)
+    notices = _layout_notices(table, choices)
+    calibration = table_calibration(table, name)
+    positions = positions_in_one_unit(table, calibration, notices)
+    for column in matching(table.header, table.layout.program.invented):
+        flags = table.labels[column]
+        is_set = [str(flag).lower() in ("1", "1.0", "1,0", "true", "*") for flag in flags.values]
+        positions = without_invented(positions, np.array(is_set, bool)[flags.codes], notices)
+
+    ids, movie_labels = _id_and_movie_columns(table)
+    is_linked = np.array([not is_unlinked(str(value)) for value in ids.values], bool)[ids.codes]
+    clock = table.numbers["frame" if "frame" in table.numbers else "time"]
+    plane = positions[:, :2] if np.isfinite(positions[:, 1:2]).any() else positions[:, :1]
+    known = np.flatnonzero(is_linked & np.isfinite(clock) & np.isfinite(plane).all(axis=1))
+    key = combined(ids.codes, *(labels.codes for labels in movie_labels))
+    rows = Rows(key[known], clock[known], plane[known])
+    candidates = {
+        column: labels.select(known)
+        for column, labels in table.labels.items()
+        if len(labels.values) > 1 and len(known) and not _is_chosen(table, column)
+    }
+    if "track" not in table.layout.roles:
+        _check_single_track(table, name, rows, candidates)
+        notices.append("no track column was recognised, so the rows were read as one track")
+    elif found := movie_columns(rows, candidates, table.header):
+        movie_labels += [table.labels[column] for column in found]
+        titles = " and ".join(quoted(table.title(column)) for column in found)
+        count = combined(*(table.labels[column].codes[known] for column in found)).max() + 1
+        notices.append(
+            f"the rows are from {count:,} movies, told apart by {titles}; each has its own tracks, "
+            "camera and drift. --group-column sums up conditions separately"
         )
-    chosen = choose_columns(header, named, str(path))
-    indices = [index for group in chosen.values() for index in group]
-    numeric = [group[0] for role, group in chosen.items() if role != "track"]
-    pick, numbers = itemgetter(*indices), NumberReader(str(path))
-    picked = ((line, pick(cells)) for line, cells in _without_extra_headers(rows, numeric))
-    codes: dict[str, int] = {}
-    tracks, values = [np.empty(0, np.int64)], [np.empty((0, len(numeric)))]
-    while block := list(islice(picked, ROWS_PER_BLOCK)):
-        lines = [line for line, _ in block]
-        cells = dict(zip(indices, map(list, zip(*(row for _, row in block)))))
-        for role, (first, *others) in chosen.items():
-            if any(cells[other] != cells[first] for other in others):
-                raise _twice(str(path), header[first], role)
-        ids = cells[chosen["track"][0]]
-        tracks.append(np.array([codes.setdefault(name.strip(), len(codes)) for name in ids]))
-        values.append(np.column_stack([numbers(cells[i], lines, header[i]) for i in numeric]))
-        check_size(str(path), sum(map(len, tracks)))
-    columns = {role: header[group[0]].strip() for role, group in chosen.items()}
-    return _as_spots(list(codes), np.concatenate(tracks), np.vstack(values), columns)
+    _check_ids_are_whole(ids.select(known), rows, name)
+
+    track = np.full(len(is_linked), UNLINKED)
+    linked = np.flatnonzero(is_linked)
+    track[linked] = combined(*(labels.codes[linked] for labels in [ids, *movie_labels]))
+    first_rows = linked[np.unique(track[linked], return_index=True)[1]]
+    movies = _names(movie_labels, first_rows)
+    return Spots(
+        ids=_distinct_ids([ids.values[code] for code in ids.codes[first_rows].tolist()], movies),
+        track=track,
+        positions=positions,
+        columns=_titles(table),
+        frames=table.numbers.get("frame"),
+        times=table.numbers.get("time"),
+        calibration=calibration,
+        movies=movies,
+        groups=_names([table.labels[column] for column in table.layout.groups], first_rows),
+        notices=notices,
+    )
 
 
-def frame_spots(table: pd.DataFrame, named: Named) -> Spots:
-    """An index serves as a column, unless there is a column of its name."""
-    levels = [name for name in table.index.names if name is not None and name not in table.columns]
-    table = table.reset_index(levels) if levels else table
-    header = [str(name) for name in table.columns]
-    chosen = choose_columns(header, named, "the table")
-    series = {role: table.iloc[:, group[0]] for role, group in chosen.items()}
-    for role, (first, *others) in chosen.items():
-        if not all(table.iloc[:, other].equals(series[role]) for other in others):
-            raise _twice("the table", header[first], role)
-    track, ids = pd.factorize(series.pop("track"), use_na_sentinel=False)
-    numbers, rows = NumberReader("the table"), list(range(1, len(table) + 1))
-    values = [
-        column.to_numpy(float, na_value=np.nan)
-        if pd.api.types.is_numeric_dtype(column)
-        else numbers([str(cell) for cell in column], rows, str(column.name))
-        for column in series.values()
-    ]
-    columns = {role: header[group[0]] for role, group in chosen.items()}
-    return _as_spots(list(ids), track, np.column_stack(values), columns)
+def _layout_notices(table: Gathered, choices: Choices) -> list[str]:
+    notices = []
+    if len(table.headings) > 1:
+        parts = len(table.headings)
+        notices.append(f"the header comes {parts:,} times, so each part is a movie of its own")
+    if table.headings[0].has_row_names:
+        notices.append("the rows have one value more than the header, taken for R's row names")
+    spare = len(table.header) - len(table.layout.roles)
+    if "y" not in table.numbers and spare and choices.dim != 1:
+        notices.append("no y column was recognised, so the tracks are 1D; see --y-column")
+    return notices
 
 
-def _twice(source: str, name: str, role: str) -> InputError:
-    return InputError(f"{source}: two columns called {quoted(name)} differ; which is the {role}?")
+def _is_chosen(table: Gathered, column: int) -> bool:
+    layout = table.layout
+    is_flag = column in matching(table.header, layout.program.invented)
+    return is_flag or column in (layout.roles.get("track"), *layout.movie, *layout.groups)
 
 
-def _as_spots(ids: list, track: np.ndarray, values: np.ndarray, columns: dict[str, str]) -> Spots:
-    is_linked = np.array([not is_unlinked(str(name)) for name in ids], bool)
-    renumbered = np.where(is_linked, is_linked.cumsum() - 1, UNLINKED)
-    linked = [name for name, keep in zip(ids, is_linked) if keep]
-    if "frame" in columns:
-        return Spots(linked, renumbered[track], values[:, 1:], columns, frames=values[:, 0])
-    return Spots(linked, renumbered[track], values[:, 1:], columns, times=values[:, 0])
+def _id_and_movie_columns(table: Gathered) -> tuple[Labels, list[Labels]]:
+    """Of several track columns, the id is the one named like one, or else the last."""
+    layout, ids = table.layout, Labels(["1"], np.zeros(len(table.part), np.int32))
+    columns = [*layout.groups, *layout.movie]
+    if "track" in layout.roles:
+        named = [*layout.movie, layout.roles["track"]]
+        alike = matching(table.header, "(track|traj|particle).*")
+        id_column = ([column for column in named if column in alike] or named)[-1]
+        ids = table.labels[id_column]
+        columns = [*layout.groups, *(column for column in named if column != id_column)]
+    movies = [table.labels[column] for column in dict.fromkeys(columns)]
+    if (parts := len(table.headings)) > 1:
+        movies.insert(0, Labels([f"part {part + 1}" for part in range(parts)], table.part))
+    return ids, movies
 
 
-def _without_extra_headers(rows: Iterator[Row], numeric: list[int]) -> Iterator[Row]:
-    for _ in range(MOST_EXTRA_HEADERS):
-        if row := next(rows, None):
-            found = [as_number(row[1][index]) for index in numeric]
-            if None not in found or any(x is not None and not np.isnan(x) for x in found):
-                return chain([row], rows)
-    return rows
+def _check_single_track(
+    table: Gathered, name: str, rows: Rows, candidates: dict[int, Labels]
+) -> None:
+    distinct = len(np.unique(np.column_stack([rows.key, rows.clock]), axis=0))
+    places = len(np.unique(np.column_stack([rows.key, rows.clock, rows.plane]), axis=0))
+    if distinct < 2 or distinct < places:
+        cause = "the rows are not one track" if places > 1 else "there are too few rows to tell"
+    elif further := matching(table.header, r"x\d+"):
+        cause = f"{quoted(table.title(further[0]))} may be another track; give a row to each spot"
+    elif ids := [c for c, labels in candidates.items() if may_be_track_column(rows, labels.codes)]:
+        cause = f"{quoted(table.title(ids[0]))} may be it"
+    else:
+        return
+    raise NoTracksError(
+        f"{name}: no track column was recognised, and {cause}. {advice(table.header, 'track')}"
+    )
 
 
-def _is_challenge_format(path: Path) -> bool:
-    rows = next(read_rows(Source(path, path.stat().st_size), lambda problem: None), None)
-    return bool(rows and rows.values[0] in DIMS and rows.counts.max() > MIN_POINTS)
+def _check_ids_are_whole(ids: Labels, rows: Rows, name: str) -> None:
+    """A spreadsheet saves Imaris's 1000000001 and 1000000002 alike, as 1.00E+09."""
+    for code, text in enumerate(ids.values):
+        found = _SCIENTIFIC.fullmatch(text) if isinstance(text, str) else None
+        if not found or len(found[1] or "") >= int(found[3]) or int(found[3]) < 5:
+            continue
+        own = ids.codes == code
+        moments = np.unique(np.column_stack([rows.key[own], rows.clock[own]]), axis=0)
+        if found[2] == "E" or len(moments) < own.sum():  # R writes a true 100000 as 1e+05
+            raise InputError(
+                f"{name}: a spreadsheet rounded the track ids, such as {quoted(text)}, so the "
+                "tracks cannot be told apart. Give the file as the tracker wrote it, or format "
+                "the column as whole numbers before you save it"
+            )
 
 
-def _challenge_spots(path: Path) -> Spots:
-    """The tracks are numbered from 1. An axis that a track lacks is constant."""
-    tracks, total = [], 0
-    for rows in read_rows(Source(path, path.stat().st_size)):
-        for line, row in zip(rows.lines, np.split(rows.values, rows.starts[1:])):
-            if row[0] not in DIMS or (len(row) - 1) % row[0]:
-                raise InputError(
-                    f"{path}, line {line}: a row is a dimension, 1, 2 or 3, and coordinates that "
-                    f"it divides; this has {row[0]:g}, and {len(row) - 1}"
-                )
-            axes = row[1:].reshape(int(row[0]), -1).T
-            tracks.append(np.hstack([axes, np.zeros((len(axes), len(AXES) - axes.shape[1]))]))
-            check_size(str(path), total := total + len(axes))
-    lengths = [len(track) for track in tracks]
-    frames = np.concatenate([np.arange(float(length)) for length in lengths])
-    track = np.repeat(np.arange(len(tracks)), lengths)
-    ids = [str(number + 1) for number in range(len(tracks))]
-    return Spots(ids, track, np.vstack(tracks), {"track": "the challenge's rows"}, frames)
+def _names(columns: list[Labels], rows: np.ndarray) -> list[str] | None:
+    """What these columns hold in each of these rows, as one name."""
+    if not columns:
+        return None
+    key = combined(*(labels.codes[rows] for labels in columns))
+    names, counts = [], Counter[str]()
+    for row in rows[np.unique(key, return_index=True)[1]]:
+        name = "/".join(str(labels.values[labels.codes[row]]) or "(empty)" for labels in columns)
+        counts[name] += 1
+        names.append(name if counts[name] == 1 else f"{name} ({counts[name]})")
+    return [names[code] for code in key.tolist()]
+
+
+def _distinct_ids(ids: list[Any], movies: list[str] | None) -> list[Any]:
+    if movies is None or len(set(ids)) == len(ids):
+        return ids
+    return [f"{movie}/{name}" for movie, name in zip(movies, ids)]
+
+
+def _titles(table: Gathered) -> dict[str, str]:
+    layout = table.layout
+    used = {role: [column] for role, column in layout.roles.items() if role in table.numbers}
+    if "track" in layout.roles:
+        used = {"track": [*layout.movie, layout.roles["track"]], **used}
+    if layout.groups:
+        used["group"] = layout.groups
+    return {role: " and ".join(map(table.title, columns)) for role, columns in used.items()}

@@ -1,88 +1,141 @@
-"""Delimited text with a header somewhere near its top."""
+"""Delimited text with a header somewhere near its top.
+
+Arrow splits a regular chunk. Any other goes through `csv`, row by row, which also finds the line
+of each fault.
+"""
 
 import csv
-from collections.abc import Callable, Iterator
-from itertools import chain, islice
+import io
+import re
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
 from andi_elm.errors import InputError
-from harness.files.text import decode, whole_lines
+from harness.files.grids import (
+    MOST_COLUMNS,
+    MOST_TITLE_LINES,
+    Block,
+    Grid,
+    Merit,
+    Row,
+    as_names,
+    count_numbers,
+    filled_width,
+)
+from harness.files.text import LONGEST_LINE, decode, whole_lines
 
-MOST_TITLE_LINES = 100
-MOST_COLUMNS = 5000
-Row = tuple[int, list[str]]  # a line's number, and its cells
+SEPARATORS = ",;\t| "
+LONGEST_TOP_LINE = 100 * MOST_COLUMNS  # letters of a line that are searched for the header
 
 
-def _lines(path: Path) -> Iterator[str]:
+def read_blocks(path: Path, name: str, merit: Merit) -> Iterator[Block]:
+    """At least one. The header is the line, and the separator the mark, of the greatest merit."""
+    chunks = _chunks(path, name)
+    head = next(chunks, "")
+    top = head.split("\n", MOST_TITLE_LINES)[:-1]
+    splits = {mark: [_split(line, mark) for line in top] for mark in SEPARATORS}
+
+    def fitness(mark: str) -> tuple[int, int, int]:
+        best = max((merit(as_names(cells)) for cells in splits[mark]), default=0)
+        widest = 0 if mark == " " else max(map(len, splits[mark]), default=0)
+        return best, sum(map(count_numbers, splits[mark])), widest
+
+    separator = max(SEPARATORS, key=fitness)
+    grid = Grid(name, [Row(n, cells) for n, cells in enumerate(splits[separator], 1)], merit)
+    yield from grid.blocks([], is_last=True)
+    line = grid.lines_above + 1
+    for chunk in chain([head.split("\n", grid.lines_above)[-1]], chunks):
+        if columns := _split_regular(chunk, separator, grid):
+            yield Block(grid.heading, line + np.arange(len(columns[0])), columns)
+        else:
+            yield from grid.blocks(_rows(chunk, separator, name, line), is_last=False)
+        line += chunk.count("\n")
+    yield from grid.blocks([], is_last=True)
+
+
+def _chunks(path: Path, name: str) -> Iterator[str]:
+    """Whole lines, and as far as possible whole quoted cells."""
+    text = ""
     with path.open("rb") as file:
-        for chunk in whole_lines(file, str(path)):
-            yield from (line + "\n" for line in decode(chunk).replace("\x1a", "").split("\n")[:-1])
+        for raw in whole_lines(file, name):
+            text += decode(raw).replace("\x1a", "").replace("\ufeff", "")
+            if text.count('"') % 2 == 0 or len(text) > LONGEST_LINE:
+                yield text
+                text = ""
+    yield text
 
 
 def _split(line: str, separator: str) -> list[str]:
+    """One of the top lines. Spaces separate only where nothing else does, or between numbers."""
+    line = line[:LONGEST_TOP_LINE]
+    if separator == " " and re.search(r"[;\t|]|,(?!\d)", line):
+        return [line]
     try:
-        return next(csv.reader([line.strip("\n")], delimiter=separator, skipinitialspace=True), [])
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
-        return []
+        return [line]
+    return _without_hash(cells, separator)
 
 
-def read_table(path: Path, merit: Callable[[list[str]], int]) -> tuple[list[str], Iterator[Row]]:
-    """The header, and the rows below it that are not empty.
-
-    The header is the line, and the separator the mark, that give the cells of the greatest merit.
-    """
-    lines = _lines(path)
-    top = list(islice(lines, MOST_TITLE_LINES))
-    best: tuple[tuple[int, ...], int, str, list[str]] = ((-1,), 0, ",", [])
-    for number, line in enumerate(top):
-        for separator in ",;\t| ":
-            if line.count(separator) < MOST_COLUMNS:
-                cells = _split(line.lstrip("#\ufeff"), separator)
-                is_spaced = separator == " "
-                if is_spaced and any(mark in line for mark in ",;\t|"):
-                    continue
-                words = sum(any(map(str.isalpha, cell[:3])) for cell in cells)
-                key = (merit(cells), not is_spaced and words > 1, words)
-                if key[0] > best[0][0] or (key[0] == best[0][0] == 0 and key > best[0]):
-                    best = key, number, separator, cells
-    _, number, separator, header = best
-    return header, _rows(path, chain(top[number + 1 :], lines), number + 1, separator, header)
+def _without_hash(cells: list[str], separator: str) -> list[str]:
+    """The mark before a header such as `# frame x y` is no column."""
+    if separator == " " and len(cells) > 1 and cells[0] == "#":
+        return [f"#{cells[1]}", *cells[2:]]
+    return cells
 
 
-def _rows(
-    path: Path, lines: Iterator[str], above: int, separator: str, header: list[str]
-) -> Iterator[Row]:
-    width = _filled_width(header)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=False)
+def _rows(chunk: str, separator: str, name: str, first_line: int) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(chunk), delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
-            if not cells or not (cells[0].strip() or "".join(cells).strip()):
-                continue
-            if len(cells) < width or (len(cells) > width and _filled_width(cells) > len(header)):
-                if cells[0].startswith("#"):  # a comment
-                    continue
-                raise InputError(
-                    f"{path}, line {above + reader.line_num}: {len(cells)} values "
-                    f"under {width} names, so the columns cannot be told apart"
-                )
-            yield above + reader.line_num, cells
+            yield Row(first_line + reader.line_num - 1, _without_hash(cells, separator))
     except csv.Error as error:
-        raise InputError(f"{path}, line {above + reader.line_num}: {error}") from None
+        raise InputError(f"{name}, line {first_line + reader.line_num - 1}: {error}") from None
 
 
-def _filled_width(cells: list[str]) -> int:
-    width = len(cells)
-    while width and not cells[width - 1].strip():
-        width -= 1
-    return width
+def _split_regular(chunk: str, separator: str, grid: Grid) -> list[pa.Array] | None:
+    """The columns; None unless every line is a full row of data."""
+    names, text = grid.heading.names, f"\n{chunk}"
+    padding = ("  ", "\n ") if separator == " " else (f'{separator} "', '\n "')
+    if grid.held or not grid.least_width or any(part in text for part in padding):
+        return None
+    if re.search(r'\n[,;|\t "]*\n', text):
+        return None
+    labels = [str(number) for number in range(len(names))]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(chunk.encode()),
+            pyarrow.csv.ReadOptions(column_names=labels, use_threads=False),
+            pyarrow.csv.ParseOptions(delimiter=separator),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(labels, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    columns = [column.combine_chunks() for column in table.columns]
+    last_cells = pc.utf8_trim_whitespace(columns[grid.least_width - 1])
+    known = pa.array([name for name in names if name], pa.string())
+    has_header = pc.any(pc.is_in(last_cells, known)).as_py()
+    return None if has_header or len(table) != chunk.count("\n") else columns
 
 
 def read_frame(path: Path, key_column: str) -> pd.DataFrame:
     """A small table, as text with decimal points. Its header is the line that has `key_column`."""
-    header, rows = read_table(path, lambda cells: key_column in (cell.strip() for cell in cells))
-    names = [name.strip() for name in header[: _filled_width(header)]]
-    cells = [[cell.replace(",", ".") for cell in row[: len(names)]] for _, row in rows]
-    table = pd.DataFrame(cells, columns=names, dtype=object)
+    blocks = list(read_blocks(path, str(path), lambda names: key_column in names))
+    names = blocks[0].heading.names
+    names = names[: filled_width(names)]
+    if any(block.heading.names[: len(names)] != names for block in blocks):
+        raise InputError(f"{path} has a second header, with other columns")
+    rows = [
+        [cell.replace(",", ".") for cell in row[: len(names)]]
+        for block in blocks
+        for row in zip(*(column.to_pylist() for column in block.columns))
+    ]
+    table = pd.DataFrame(rows, columns=names, dtype=object)
     return table.loc[:, ~table.columns.duplicated()]

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from andi_elm.errors import InputError
-from harness.exports.columns import Named
+from harness.exports.columns import Choices, Named
 from harness.exports.reading import Export, read_exports
 from harness.exports.reading import Source as Source
 from harness.exports.spots import UNLINKED
@@ -35,8 +35,9 @@ def read_experiments(
     source: Source, named: Named, dim: int | None, groups: Sequence[str] = ()
 ) -> list[Experiment]:
     """One for each file or sheet of tracks. `groups` are the columns that name the condition."""
+    choices = Choices.of(named, groups, dim)
     with np.errstate(all="ignore"):  # absurd numbers overflow, and then read as long gaps
-        return [_cleaned(export, named, dim) for export in read_exports(source, named, groups)]
+        return [_cleaned(export, choices) for export in read_exports(source, choices)]
 
 
 def read_experiment(
@@ -49,10 +50,10 @@ def read_experiment(
     return first
 
 
-def _cleaned(export: Export, named: Named, dim: int | None) -> Experiment:
+def _cleaned(export: Export, choices: Choices) -> Experiment:
     spots = export.spots
     try:
-        cleaned = clean(spots, dim, keep_frames="frame" in named)
+        cleaned = clean(spots, choices.dim, keep_frames="frame" in choices.named)
     except InputError as error:
         raise InputError(f"{export.name or 'the table'}: {error}") from None
     return Experiment(

@@ -1,0 +1,158 @@
+"""Tables and tracks that are already numbers: DataFrames, arrays, Parquet and `.npy` files."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from andi_elm.constants import DIMS
+from andi_elm.errors import InputError
+from harness.exports.columns import Choices
+from harness.exports.containers import Input, check_unpacked, library_errors
+from harness.exports.spots import NoTracksError, Spots, check_size
+from harness.exports.tables import table_spots
+from harness.files.grids import MOST_COLUMNS, Block, Heading
+
+ROWS_PER_BLOCK = 200_000
+
+
+def frame_spots(table: pd.DataFrame, name: str, choices: Choices) -> Spots:
+    """An index serves as a column, unless there is a column of its name."""
+    names = [str(key).strip() for key in table.columns]
+    series = [table.iloc[:, index] for index in range(len(names))]
+    # The levels come last, so that the columns keep the numbers that the user sees.
+    for level, key in enumerate(table.index.names):
+        is_stacked = key is None and level < table.index.nlevels - 1  # by pd.concat with keys
+        if is_stacked or (key is not None and str(key).strip() not in names):
+            names.append(f"level_{level}" if is_stacked else str(key).strip())
+            series.append(table.index.get_level_values(level))
+    return _column_spots(names, [_from_pandas(column) for column in series], name, choices)
+
+
+def array_spots(array: np.ndarray, name: str, choices: Choices) -> Spots:
+    """A table with named fields or chosen columns; else one track, or a stack of them."""
+    if fields := array.dtype.names:
+        if "loc" in fields or "itr" in fields:
+            raise NoTracksError(
+                f"{name} is MINFLUX's raw data. Export CSV with the columns tid, tim, x and y"
+            )
+        flat = [field for field in fields if array[field].ndim == 1]
+        return _column_spots(flat, [_from_pandas(array[field]) for field in flat], name, choices)
+    if array.ndim == 2 and (choices.named or array.shape[1] not in DIMS):
+        return _matrix_spots(array, name, choices)
+    check_size(name, array.size // max(DIMS))
+    return track_spots(array if array.ndim > 2 else [array], name)
+
+
+def track_spots(tracks: Iterable[Any], name: str, first_id: int = 0) -> Spots:
+    """From arrays of shape (points,) or (points, dim), each with a point in every frame or NaN."""
+    arrays, total = [], 0
+    for number, track in enumerate(tracks, first_id):
+        arrays.append(_as_track(track, f"{name}, track {number}"))
+        check_size(name, total := total + len(arrays[-1]))
+    lengths = np.array([len(array) for array in arrays], np.int64)
+    starts = lengths.cumsum() - lengths
+    positions = np.full((total, max((array.shape[1] for array in arrays), default=1)), np.nan)
+    for start, array in zip(starts, arrays):
+        positions[start : start + len(array), : array.shape[1]] = array
+    track = np.repeat(np.arange(len(arrays)), lengths)
+    frames = (np.arange(total) - starts[track]).astype(float)
+    ids = list(range(first_id, first_id + len(arrays)))
+    return Spots(ids, track, positions, {"track": "each array"}, frames)
+
+
+def read_npy(file: Input, choices: Choices) -> Spots:
+    advice = "one of Python objects is not loaded, as it could run code. Export CSV"
+    with library_errors(f"{file} is a NumPy file that cannot be read; {advice}"):
+        array = np.load(file.path, mmap_mode="r", allow_pickle=False)
+    name = f"{file} (a NumPy array)"
+    check_size(name, len(array) if array.ndim else 0)
+    if array.ndim == 2 and not array.dtype.names:  # three columns may be frame, x, y as well
+        return _matrix_spots(array, name, choices)
+    return array_spots(array, name, choices)
+
+
+def read_parquet(file: Input, choices: Choices) -> Spots:
+    import pyarrow.parquet
+
+    broken = f"{file} is a broken Parquet file"
+    with library_errors(broken):
+        parquet = pyarrow.parquet.ParquetFile(file.path)
+        about, schema = parquet.metadata, parquet.schema_arrow
+        size = sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
+        heading = Heading([name.strip() for name in schema.names])
+    check_size(str(file), about.num_rows)
+    check_unpacked(str(file), size, file.size)
+
+    def blocks() -> Iterator[Block]:
+        with parquet, library_errors(broken):
+            empty = [_simple(pa.array([], field.type)) for field in schema]
+            yield Block(heading, np.arange(0), empty)
+            done = 0
+            for batch in parquet.iter_batches(ROWS_PER_BLOCK):
+                batch.validate(full=True)
+                lines = done + 1 + np.arange(len(batch))
+                yield Block(heading, lines, [_simple(column) for column in batch.columns])
+                done += len(batch)
+
+    return table_spots(blocks(), str(file), choices)
+
+
+def _matrix_spots(array: np.ndarray, name: str, choices: Choices) -> Spots:
+    if array.shape[1] > MOST_COLUMNS:
+        raise InputError(f"{name} has more columns than the limit of {MOST_COLUMNS:,}")
+    columns = [_from_pandas(column) for column in array.T]
+    return _column_spots([""] * len(columns), columns, name, choices)
+
+
+def _column_spots(names: list[str], columns: list[pa.Array], name: str, choices: Choices) -> Spots:
+    heading, lines = Heading(names), 1 + np.arange(len(columns[0]) if columns else 0)
+    parts = (slice(n, n + ROWS_PER_BLOCK) for n in range(0, len(lines) + 1, ROWS_PER_BLOCK))
+    blocks = (Block(heading, lines[rows], [column[rows] for column in columns]) for rows in parts)
+    return table_spots(blocks, name, choices)
+
+
+def _from_pandas(column: Any) -> pa.Array:
+    try:
+        cells = pa.array(column, from_pandas=True)
+    except (pa.ArrowException, OverflowError, UnicodeError):  # of mixed or unknown types
+        cells = None
+    if isinstance(cells, pa.ChunkedArray):
+        cells = cells.combine_chunks()
+    if cells is None or pa.types.is_nested(cells.type):
+        return pa.array(
+            [str(cell).encode(errors="replace").decode() for cell in column], pa.string()
+        )
+    return _simple(cells)
+
+
+def _simple(cells: pa.Array) -> pa.Array:
+    """As numbers, times or plain text. Cells of any other type are blank."""
+    if pa.types.is_dictionary(cells.type):
+        cells = cells.dictionary_decode()
+    kind = cells.type
+    if pa.types.is_floating(kind):
+        return cells.cast(pa.float64())
+    if pa.types.is_integer(kind) or (pa.types.is_temporal(kind) and not pa.types.is_interval(kind)):
+        return cells
+    try:
+        return cells.cast(pa.string())
+    except pa.ArrowException:
+        return pa.repeat("", len(cells))
+
+
+def _as_track(track: Any, name: str) -> np.ndarray:
+    try:
+        array = np.asarray(track, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} is not an array of numbers: {error}") from None
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.ndim != 2 or array.shape[1] not in DIMS:
+        raise InputError(
+            f"{name} has shape {array.shape}; a track has the shape (points,) or (points, dim), "
+            "with dim 1, 2 or 3"
+        )
+    return array
