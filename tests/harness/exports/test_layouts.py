@@ -1,0 +1,420 @@
+"""The same tracks, as every program saves them; and those files, damaged."""
+
+import bz2
+import gzip
+import io
+import os
+import random
+import zipfile
+from datetime import datetime, timedelta
+from itertools import pairwise
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import xlwt
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.io import savemat
+
+from andi_elm import InputError
+from harness.screening.experiment import read_experiment, read_experiments
+
+FUZZ_ROUNDS = int(os.environ.get("ANDI_ELM_FUZZ_ROUNDS", "25"))  # for each layout
+START = datetime(2024, 1, 31, 23, 59, 55)
+
+# A program's titles and header, and one of its rows.
+TABLES = {
+    "plain": ("track,frame,x,y", "{i},{t},{x},{y}"),
+    "TrackMate 7": (
+        "LABEL,ID,TRACK_ID,Q,POSITION_X,POSITION_Y,POSITION_Z,POSITION_T,FRAME\n"
+        "Label,Spot ID,Track ID,Q,X,Y,Z,T,Frame\n"
+        "Label,Spot ID,Track ID,Q,X,Y,Z,T,Frame\n,,,,(µm),(µm),(µm),(sec),",
+        "ID{n},{n},{i},ø,{x},{y},0.0,{s},{t}",
+    ),
+    "TrackMate 6": (
+        " ,ID,TRACK_ID,POSITION_X,POSITION_Y,FRAME\n0,0,None,1.0,1.0,3",
+        "{n},{n},{i},{x},{y},{t}",
+    ),
+    "trackpy": (",frame,y,x,mass,frame,particle", "{n},{t},{y},{x},5,{t},{i}"),
+    "quot": ("y,x,y_err,x_detect,frame,trajectory\n1,1,1,1,1,-1", "{y},{x},1,{x:.0f},{t},{i}"),
+    "MosaicSuite": (" ,Trajectory,Frame,x,y,z,m0", "{n},{i},{t},{x},{y},0,1"),
+    "Imaris": (
+        " \nPosition\n====\nPosition X,Position Y,Position Z,Unit,Time,Parent,ID,",
+        "{x},{y},2,um,{t},100000000{i},{n},",
+    ),
+    "AnDi 2": ("traj_idx,frame,x,y", "{i}.0,{t}.0,{x},{y}"),
+    "btrack": ("ID,t,x,y,z,parent,root,state,generation,dummy", "{i},{t},{x},{y},0,1,1,5,0,0"),
+    "CellProfiler": (
+        "ImageNumber,ObjectNumber,AreaShape_Center_X,Location_Center_X,Location_Center_Y,"
+        "TrackObjects_Label_50,TrackObjects_ParentObjectNumber_50,TrackObjects_TrajectoryX_50",
+        "{t},{n},1,{x},{y},{i},{n},0",
+    ),
+    "DoM": (
+        "X_(px),Y_(px),Frame_Number,X_(nm),X_loc_error(nm),Y_(nm),Z_(nm),Track_ID,Particle_ID",
+        "1,2,{t},{x},3,{y},0,{i},{t}",
+    ),
+    "Manual Tracking": (" ,Track n°,Slice n°,X,Y,Distance", "{n},{i},{t},{x},{y},-1"),
+    "MINFLUX": ("tid,tim,x,y,z,efo", "{i},{s},{x},{y},0,{n}"),
+    "MTrackJ": ("Nr,TID,PID,x [pixel],y [pixel],t [sec],I [val]", "{n},{i},{t},{x},{y},{s},90"),
+    "PALMTracer": (
+        "Width,Height,nb_Planes,nb_Tracks,Pixel_Size(um),Frame_Duration(s)\n9,9,9,9,0.16,0.02\n"
+        "Track,Plane,CentroidX(px),CentroidY(px),CentroidZ(um),Integrated_Intensity",
+        "{i},{t},{x},{y},0,900",
+    ),
+    "R": ("track,frame,x,y", "{n},{i},{t},{x},{y}"),
+    "seconds": ("Track ID,Time (s),X [µm],Y [µm]", "{i},{s},{x},{y}"),
+    "every tenth frame": ("track,frame,x,y", "{i},{t}0,{x},{y}"),
+    "durations": ("track,time,x,y", "{i},{duration},{x},{y}"),
+    "clock times": ("track,time,x,y", "{i},{moment:%H:%M:%S.%f},{x},{y}"),
+    "dates": ("track,timestamp,x,y", "{i},{moment},{x},{y}"),
+    "title and spaces": ("My cells, day 2\n\n TRACK , Frame, X ,Y", "{i}, {t}, {x} ,{y}\n,,,\n"),
+}
+
+
+def make_points(seed, count=3):
+    """Rows of track, frame, x and y, in the order of tracks and frames, with some frames lost."""
+    rng = np.random.default_rng(seed)
+    points = []
+    for track in range(1, count + 1):
+        frames = rng.integers(1, 9) + np.append(range(8), 7 + rng.integers(1, 3, 6).cumsum())
+        frames = frames[: rng.integers(8, 15)]
+        walk = (rng.uniform(20, 200, 2) + rng.normal(size=(len(frames), 2)).cumsum(0)).round(4)
+        points += [(track, frame, *xy) for frame, xy in zip(frames.tolist(), walk.tolist())]
+    return points
+
+
+def by_track(points):
+    return {i: [point for point in points if point[0] == i] for i in sorted({p[0] for p in points})}
+
+
+def table(name, points):
+    header, row = TABLES[name]
+    rows = [
+        row.format(
+            **{"n": n, "i": i, "t": t, "x": x, "y": y, "s": round(t / 30, 4)},
+            duration=pd.Timedelta(milliseconds=20 * t),
+            moment=START + timedelta(seconds=t / 2),
+        )
+        for n, (i, t, x, y) in enumerate(points, 1)
+    ]
+    return "\n".join([header, *rows, ""])
+
+
+def icy_sheet(points):
+    return "run 1\n" + "".join(
+        f"track #,{i}\n,,t,x,y,z,virtual\n" + "".join(f",,{t},{x},{y},0,\n" for _, t, x, y in own)
+        for i, own in by_track(points).items()
+    )
+
+
+def model_xml(points):
+    spots = "".join(
+        f'<Spot ID="{i}_{t}" FRAME="{t}" POSITION_X="{x}" POSITION_Y="{y}" POSITION_Z="0"/>\n'
+        for i, t, x, y in points
+    )
+    tracks = ""
+    for i, own in by_track(sorted(points)).items():
+        edges = "".join(
+            f'<Edge SPOT_SOURCE_ID="{i}_{later[1]}" SPOT_TARGET_ID="{i}_{earlier[1]}"/>'
+            for earlier, later in pairwise(own)
+        )
+        tracks += f'<Track TRACK_ID="{i}">{edges}</Track>'
+    return f'<?xml version="1.0"?><TrackMate>{spots}{tracks}</TrackMate>'
+
+
+def detections(points, tag):
+    return "".join(
+        f"<{tag}>"
+        + "".join(f'<detection t="{t}" x="{x}" y="{y}" z="0" type="1"/>\n' for _, t, x, y in own)
+        + f"</{tag}>"
+        for own in by_track(points).values()
+    )
+
+
+def mdf(points):
+    tracks = "".join(
+        f"Track {i} FF0000 true\n" + "".join(f"Point {t} {x} {y} 1 {t} 1\n" for _, t, x, y in own)
+        for i, own in by_track(points).items()
+    )
+    return f"MTrackJ 1.5.1 Data File\nAssembly 1\nCluster 1\n{tracks}End of MTrackJ Data File\n"
+
+
+def joined(name):
+    return lambda points: "".join(table(name, own) for own in by_track(points).values())
+
+
+def in_memory(write):
+    buffer = io.BytesIO()
+    write(buffer)
+    return buffer.getvalue()
+
+
+def typed_cells(text):
+    def typed(cell):
+        try:
+            return float(cell)
+        except ValueError:
+            return cell or None
+
+    return [[typed(cell) for cell in line.split(",")] for line in text.splitlines()]
+
+
+def xlsx(text):
+    book = openpyxl.Workbook()
+    for row in typed_cells(text):
+        book.active.append(row)
+    return in_memory(book.save)
+
+
+def xls(text):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("spots")
+    for row, cells in enumerate(typed_cells(text)):
+        for column, cell in enumerate(cells):
+            sheet.write(row, column, cell)
+    return in_memory(book.save)
+
+
+def zipped(text):
+    def write(buffer):
+        with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr("day 1/spots.csv", text)
+
+    return in_memory(write)
+
+
+def spot_on(points):
+    tracks = [np.array(own, float) for own in by_track(points).values()]
+    fields = [(track[:, 2:], track[:, 1:2], track[:, 1:2] / 100) for track in tracks]
+    struct = np.array(fields, [("xy", object), ("Frame", object), ("TimeStamp", object)])
+    return in_memory(lambda buffer: savemat(buffer, {"trackedPar": struct}, do_compression=True))
+
+
+def frame(points):
+    return pd.DataFrame(points, columns=["particle", "frame", "x", "y"])
+
+
+DELIMITED = {
+    **{name: lambda points, name=name: table(name, points) for name in TABLES},
+    **{
+        f"{name}, joined": joined(name) for name in ("plain", "TrackMate 7", "Imaris", "PALMTracer")
+    },
+    "Icy's sheet": icy_sheet,
+}
+TEXTS = {
+    "model XML": model_xml,
+    "simple XML": lambda points: f'<Tracks nTracks="99">{detections(points, "particle")}</Tracks>',
+    "Icy's XML": lambda points: (
+        f"<root><trackgroup>{detections(points, 'track')}</trackgroup></root>"
+    ),
+    "mdf": mdf,
+    "spaces": lambda points: "# " + table("plain", points).replace(",", "  "),
+}
+BINARIES = {
+    "Spot-On": spot_on,
+    "Parquet": lambda points: frame(points).set_index("particle").to_parquet(),
+    "npy": lambda points: in_memory(lambda out: np.save(out, frame(points).to_records(False))),
+}
+RESAVED = {
+    "as it is": str.encode,
+    "Windows-1252": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
+    "a mark": lambda text: text.encode("utf-8-sig"),
+    "UTF-16": lambda text: text.encode("utf-16"),
+    "gzip": lambda text: gzip.compress(text.encode()),
+    "bzip2": lambda text: bz2.compress(text.encode()),
+    "zip": zipped,
+}
+RESAVED_TABLE = {
+    **RESAVED,
+    "tabs": lambda text: text.replace(",", "\t").encode(),
+    "decimal commas": lambda text: text.replace(",", ";").replace(".", ",").encode(),
+    "capitals": lambda text: text.replace("µ", "u").upper().replace("DAYS", "days").encode(),
+    "quotes": lambda text: "\n".join(
+        '"' + line.replace(",", '","') + '"' for line in text.splitlines()
+    ).encode(),
+    "xlsx": xlsx,
+    "xls": xls,
+}
+LAYOUTS = DELIMITED | TEXTS | BINARIES
+
+
+def ways_to_save(layout):
+    if layout in BINARIES:
+        return {"as it is": bytes, "gzip": gzip.compress}
+    if layout == "R":  # a sheet cannot have a header shorter than its rows
+        return {way: RESAVED_TABLE[way] for way in RESAVED_TABLE if "xls" not in way}
+    return RESAVED_TABLE if layout in DELIMITED else RESAVED
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@settings(max_examples=3)
+@given(seed=st.integers(0, 2**32), count=st.integers(1, 5))
+def test_every_layout_gives_back_the_same_tracks(save, layout, seed, count):
+    points = make_points(seed, count)
+    content = LAYOUTS[layout](random.Random(seed).sample(points, len(points)))
+    for way, resave in ways_to_save(layout).items():
+        tracks = read_experiment(save(resave(content)), {}, None).tracks
+        assert tracks.notes == [""] * count, way
+        for track, own in zip(tracks, by_track(points).values(), strict=True):
+            expected = np.array(own)
+            assert track.positions.tolist() == expected[:, 2:].tolist(), way
+            assert np.diff(track.frames).tolist() == np.diff(expected[:, 1]).tolist(), way
+
+
+PIECES = [
+    *(bytes([mark]) for mark in b'0123456789;,.:\t\r\n"-e #<>&/\0\xff'),
+    *(b"NaN", b"1e999", b"1e300", b"1e-320", b"9" * 30, b"x", b"z", b"track", b"frame", b"time"),
+    *("é²٣".encode(), b"\n\n", b"track #,1\n", b"1 day", b"2024-13-45", b"1.00E+09", b"movie"),
+]
+
+
+def damaged(content, rng):
+    for _ in range(rng.choice([1, 1, 2, 5])):
+        start = rng.randrange(min(len(content), rng.choice([60, 400, 10**6])) + 1)
+        copied = rng.randrange(len(content) + 1)
+        inserted = rng.choice(
+            [
+                b"".join(rng.choices(PIECES, k=rng.randrange(4))),
+                rng.choice(PIECES),
+                rng.randbytes(rng.randrange(4)),
+                content[copied : copied + rng.randrange(200)],
+            ]
+        )
+        removed = rng.choice([0, 0, 1, 1, 2, len(inserted), 30, 10**6])
+        content = content[:start] + inserted + content[start + removed :]
+    return content
+
+
+def challenge_rows(points):
+    rows = (np.tile(np.array(own)[:, 2:], (2, 1)).T.ravel() for own in by_track(points).values())
+    return "".join(f"2;{';'.join(map(str, row))}\n" for row in rows)
+
+
+def pooled(points):
+    return pd.concat(frame(points).assign(lot=lot, x=lambda t, n=lot: t.x + n) for lot in (0, 50))
+
+
+FUZZED = {
+    **DELIMITED,
+    **TEXTS,
+    "challenge": challenge_rows,
+    "pooled": lambda points: pooled(points).to_csv(index=False),
+    "one track": lambda points: frame(by_track(points)[1]).iloc[:, 1:].to_csv(index=False),
+}
+CHOICES = [({}, None, ())] * 5 + [
+    ({"track": [1, 4], "time": 2, "x": 3}, None, ()),
+    ({"track": 1, "frame": 2, "x": 3, "y": 4}, 2, ()),
+    ({}, 1, ["1"]),
+]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("layout", FUZZED)
+def test_a_damaged_file_gives_tracks_or_an_error_that_names_it(save, layout):
+    rng = random.Random(layout)
+    content = FUZZED[layout](make_points(0)).encode()
+    for _ in range(FUZZ_ROUNDS):
+        path = save(damaged(content, rng))
+        try:
+            experiments = read_experiments(path, *rng.choice(CHOICES))
+        except InputError as error:
+            assert "in.txt" in str(error)
+            continue
+        for experiment in experiments:
+            tracks = experiment.tracks
+            assert all(t.note if t.track is None else np.isfinite(t.track).all() for t in tracks)
+            for recording in tracks.recordings():
+                movie = recording.movie
+                assert np.isfinite(movie.positions).all()
+                assert movie.lengths.min() > 0
+                assert (np.diff(movie.frames)[np.diff(movie.track_of_point()) == 0] > 0).all()
+
+
+@pytest.mark.parametrize("resave", [xlsx, xls, zipped, RESAVED["gzip"], *BINARIES])
+def test_a_container_that_is_cut_short_is_refused(save, resave):
+    points = make_points(0)
+    content = BINARIES[resave](points) if resave in BINARIES else resave(table("plain", points))
+    with pytest.raises(InputError, match=r"in\.txt"):
+        read_experiments(save(content[: len(content) // 2]), {}, None)
+
+
+@pytest.mark.parametrize(
+    ("layout", "unit", "micrometres", "seconds"),
+    [
+        ("plain", "", None, None),
+        ("TrackMate 7", "µm", 1, 1 / 30),
+        ("Imaris", "µm", 1, None),
+        ("DoM", "nm", 0.001, None),
+        ("MINFLUX", "", None, 1 / 30),
+        ("MTrackJ", "pixel", None, 1 / 30),
+        ("PALMTracer, joined", "pixel", 0.16, 0.02),
+        ("durations", "", None, 0.02),
+        ("clock times", "", None, 0.5),
+        ("dates", "", None, 0.5),
+        ("Spot-On", "µm", 1, 0.01),
+        ("Icy's XML", "pixel", None, None),
+    ],
+)
+def test_a_file_gives_its_own_calibration(read, layout, unit, micrometres, seconds):
+    found = read(LAYOUTS[layout](make_points(1)))
+    assert (found.length_unit, found.micrometres) == (unit, micrometres)
+    expected = None if seconds is None else pytest.approx(seconds, rel=1e-3)
+    assert next(found.tracks.recordings()).seconds == expected
+
+
+def test_trackmates_xml_gives_its_calibration(read):
+    points = make_points(1)
+    about = '<Model spatialunits="micron" timeunits="min"/><ImageData timeinterval="2"/>'
+    simple = 'spaceUnits="nm" frameInterval="50" timeUnits="ms"'
+    for text, expected in [
+        (model_xml(points).replace("<TrackMate>", f"<TrackMate>{about}"), (1, 120)),
+        (TEXTS["simple XML"](points).replace('nTracks="99"', simple), (0.001, 0.05)),
+    ]:
+        found = read(text)
+        assert (found.micrometres, next(found.tracks.recordings()).seconds) == expected
+
+
+def test_xml_tracks_that_split_or_are_hidden_are_skipped(read):
+    points = make_points(0, 4)
+    own = by_track(points)[2]
+    edge = f'<Edge SPOT_SOURCE_ID="2_{own[1][1]}" SPOT_TARGET_ID="2_{own[5][1]}"/>'
+    shown = "".join(f'<TrackID TRACK_ID="{i}"/>' for i in (1, 2, 3))
+    text = (
+        model_xml(points)
+        .replace('<Track TRACK_ID="2">', f'<Track TRACK_ID="2">{edge}')
+        .replace("</TrackMate>", f"<FilteredTracks>{shown}</FilteredTracks></TrackMate>")
+    )
+    assert read(text).tracks.notes == ["", "it splits or merges", "", "TrackMate's filters hide it"]
+
+
+@pytest.mark.parametrize(
+    ("layout", "real", "invented"),
+    [
+        ("btrack", ",5,0,0\n", ",5,0,1\n"),
+        ("Icy's XML", 'type="1"', 'type="2"'),
+        ("Icy's sheet", ",0,\n", ",0,1\n"),
+    ],
+)
+def test_points_that_a_tracker_made_up_are_missing_frames(read, layout, real, invented):
+    points = make_points(0)
+    found = read(LAYOUTS[layout](points).replace(real, invented, 2))
+    assert found.tracks.positions[:, 0].tolist() == [x for _, _, x, _ in points[2:]]
+    assert "2 points that the tracker made up" in found.notices[0]
+
+
+def test_mtrackjs_clusters_and_icys_groups_number_their_tracks_afresh(read):
+    points = make_points(0, 2)
+    assert read(mdf(points).replace("Track 2", "Cluster 2\nTrack 1")).tracks.ids == ["1/1", "2/1"]
+    assert read(icy_sheet(points).replace("#,2", "#,1")).tracks.ids == ["1", "1 (2)"]
+
+
+def test_the_challenges_rows_are_read_in_their_own_dimensions(read):
+    rng = np.random.default_rng(0)
+    for dims in ([1, 2, 3], [2] * 40, [1]):
+        tracks = [rng.normal(size=(12, dim)).cumsum(axis=0) for dim in dims]
+        rows = [f"{t.shape[1]}.0;{';'.join(map(str, t.T.ravel()))}\n" for t in tracks]
+        for title in ("", "My simulation\n"):
+            found = read(title + "".join(rows)).tracks
+            assert [track.track.tolist() for track in found] == [t.tolist() for t in tracks]
