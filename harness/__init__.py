@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from harness.leaderboard.regression import assert_no_regression
     from harness.methods.protocol import Method
     from harness.methods.running import solve
-    from harness.screening.analysis import predict
+    from harness.screening.public import predict
 
 __all__ = [
     "Method",
@@ -38,7 +38,7 @@ __getattr__ = lazy_exports(
     Method="methods.protocol",
     assert_no_regression="leaderboard.regression",
     compare="leaderboard.comparison",
-    predict="screening.analysis",
+    predict="screening.public",
     read_submission="andi2020.answer_files",
     read_tracks="andi2020.track_files",
     read_truth="andi2020.answer_files",

@@ -1,77 +1,143 @@
 """The command for a user's own tracks."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from andi_elm.errors import InputError
 from harness.cli import options as o
 
-Column = Annotated[
-    str | None, Option(metavar="NAME", help="Name this column, if it is not recognised.")
-]
+if TYPE_CHECKING:
+    from harness.methods.loading import Entry
+    from harness.screening.analysis import Analysis
+
+OUTPUTS, MICROSCOPE, METHOD = "Outputs", "The microscope", "The method"
+COLUMNS = "Columns, by name or by number from 1"
+
+
+def _option(heading: str, metavar: str, text: str, **limits: Any) -> Any:
+    return Option(metavar=metavar, help=text, rich_help_panel=heading, **limits)
+
+
+def _switch(heading: str, name: str, text: str) -> Any:
+    return Option(name, help=text, rich_help_panel=heading)
+
+
+Column = Annotated[str | None, _option(COLUMNS, "NAME", "If it is not recognised.")]
 
 
 def predict(
     tracks: Annotated[
-        list[Path], Argument(help="Tables or XML from a tracking program, or challenge files.")
+        list[Path], Argument(help="Tables or XML from a tracking program, or folders of them.")
     ],
-    out: Annotated[Path, Option(metavar="FILE.csv", help="The table to write.")],
-    method: o.Method = None,
-    model: o.Model = None,
-    dim: Annotated[
-        int | None,
-        Option(min=1, max=3, metavar="D", help="Use the first D axes.  [default: those that move]"),
-    ] = None,
-    changepoint: Annotated[
-        bool, Option("--changepoint", help="Also split the tracks of 200 points.")
-    ] = False,
+    out: Annotated[Path, _option(OUTPUTS, "FILE.csv", "A row for each track.")],
     report: Annotated[
-        bool, Option("--report", help="Also draw the results, in FILE.html.")
+        bool, _switch(OUTPUTS, "--report", "Draw the results, in a page beside --out.")
     ] = False,
-    track_column: Column = None,
+    pixel_size: Annotated[
+        float | None, _option(MICROSCOPE, "UM", "µm in a pixel.  [default: the file's]")
+    ] = None,
+    frame_time: Annotated[
+        float | None, _option(MICROSCOPE, "SECONDS", "From frame to frame.  [default: the file's]")
+    ] = None,
+    exposure: Annotated[
+        float | None,
+        _option(MICROSCOPE, "SHARE", "The exposure ÷ the frame time.  [default: learnt]"),
+    ] = None,
+    keep_drift: Annotated[
+        bool, _switch(MICROSCOPE, "--keep-drift", "Leave in the motion that the tracks share.")
+    ] = False,
+    group_column: Annotated[
+        list[str] | None,
+        _option(COLUMNS, "NAME", "The condition; may be repeated.  [default: a group a file]"),
+    ] = None,
+    track_column: Annotated[
+        list[str] | None, _option(COLUMNS, "NAME", "Repeat it if several columns name a track.")
+    ] = None,
     frame_column: Column = None,
     time_column: Column = None,
     x_column: Column = None,
     y_column: Column = None,
     z_column: Column = None,
+    method: Annotated[
+        str | None, _option(METHOD, "NAME", f"elm-lab (the default), {o.METHODS}.")
+    ] = None,
+    model: Annotated[
+        Path | None, _option(METHOD, "FILE", "A model file from train, in place of --method.")
+    ] = None,
+    dim: Annotated[
+        int | None,
+        _option(METHOD, "D", "Use the first D axes.  [default: those that move]", min=1, max=3),
+    ] = None,
+    changepoint: Annotated[
+        bool, _switch(METHOD, "--changepoint", "Also split each track of 200 points in two.")
+    ] = False,
 ) -> None:
-    """Give each of your own tracks its α and its model.
+    """Give each of your own tracks its α, its D and its kind of motion.
 
-    Reads TrackMate, trackpy, quot, MosaicSuite, Imaris and AnDi 2. The default method is elm-plus.
+    Reads the exports of TrackMate, trackpy and other tracking programs, and any table of spots.
 
     \b
     Examples:
       andi-elm predict spots.csv --out results.csv --report
+      andi-elm predict spots.csv --pixel-size 0.16 --frame-time 0.02 --out results.csv
       andi-elm predict a.txt b.txt --track-column cell --time-column ms --out results.csv
     """
-    from harness.cli.solving import choose_method
-    from harness.cli.terminal import say, show
-    from harness.files.outputs import check_output
-    from harness.screening import analysis as screening
+    from harness.cli.terminal import say
+    from harness.files.outputs import check_derived_page, check_output
+    from harness.screening.analysis import analyse_experiments
     from harness.screening.experiment import read_experiments
+    from harness.screening.settings import Settings
+    from harness.screening.writing import write_table
 
-    page = out.with_suffix(".html") if out.name else out
-    check_output(out, [*tracks, model], ".csv")
-    if report:
-        check_output(page, tracks)
-    given = (track_column, frame_column, time_column, x_column, y_column, z_column)
-    named = {
-        role: name for role, name in zip(("track", "frame", "time", "x", "y", "z"), given) if name
-    }
-    experiments = [
-        found for path in dict.fromkeys(tracks) for found in read_experiments(path, named, dim)
-    ]
-    entry, _ = choose_method(method or (None if model else "elm-plus"), model, None, None, 0)
-    results = screening.screen(experiments, entry, changepoint)
-    screening.write_results(results, out)
-    for experiment in experiments:
-        used = ", ".join(f"{role} = {name}" for role, name in experiment.columns.items())
-        say(f"{experiment.name}: {used}")
-    show(screening.count_table(experiments, results))
+    def check_outputs(inputs: list[Path | None]) -> None:
+        check_output(out, inputs, ".csv")
+        if report:
+            check_derived_page(out.with_suffix(".html"), inputs)
+
+    settings = Settings(pixel_size, frame_time, exposure, keep_drift)
+    check_outputs([*tracks, model])
+    entry = _choose_method(method, model)
+    given = {"track": track_column, "frame": frame_column, "time": time_column}
+    given |= {"x": x_column, "y": y_column, "z": z_column}
+    named: dict[str, Any] = {role: name for role, name in given.items() if name}
+    experiments = read_experiments(tracks, named, dim, group_column or ())
+    check_outputs([experiment.path for experiment in experiments])  # a folder hid these
+
+    analysis = analyse_experiments(experiments, entry, settings, changepoint)
+    write_table(analysis.table, out)
+    _describe(analysis)
     say(f"Results: {out}")
     if report:
         from harness.screening.page import write_screening_report
 
-        write_screening_report(experiments, results, entry.name, page)
-        say(f"Report: {page}")
+        write_screening_report(analysis, out.with_suffix(".html"))
+        say(f"Report: {out.with_suffix('.html')}")
+
+
+def _choose_method(method: str | None, model: Path | None) -> "Entry":
+    from harness.cli.terminal import notice
+    from harness.methods.loading import load_method, load_model
+    from harness.screening.analysis import DEFAULT_METHOD
+
+    if model and method:
+        raise InputError("a --model is already trained: it goes without --method")
+    entry = load_model(model) if model else load_method(method or DEFAULT_METHOD)
+    if entry.needs_training:
+        notice(f"Training {entry.name} on simulated tracks.")
+    return entry
+
+
+def _describe(analysis: "Analysis") -> None:
+    from harness.cli.terminal import say, show
+    from harness.screening import overview
+
+    for experiment in analysis.experiments:
+        used = ", ".join(f"{role} = {name}" for role, name in experiment.columns.items())
+        say(f"{experiment.name}: {used}")
+    for line in overview.unit_lines(analysis):
+        say(line)
+    show(overview.count_table(analysis))
+    if analysis.findings:
+        show(overview.camera_table(analysis))

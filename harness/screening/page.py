@@ -13,23 +13,22 @@ from andi_elm.constants import MODELS
 from harness.andi2020.report import drawing
 from harness.andi2020.report.numbers import ALPHA_EDGES
 from harness.report import markup, style
-from harness.screening.analysis import count_table
+from harness.screening.analysis import Analysis
 from harness.screening.experiment import Experiment
+from harness.screening.overview import count_table
 
 MOST_TRACKS_DRAWN, MOST_FILES_DRAWN = 1000, 12
 
 
-def write_screening_report(
-    experiments: list[Experiment], results: pd.DataFrame, method: str, path: Path
-) -> None:
-    """`results` has a row for each of the experiments' tracks, in their order."""
+def write_screening_report(analysis: Analysis, path: Path) -> None:
+    experiments, results, method = analysis.experiments, analysis.table, analysis.method
     folder, analysed = markup.files_folder(path), results.dropna(subset="alpha")
     parts = [
         markup.tag(
             "p",
             "Every answer is one of five models, even where drift or a wall is the cause.",
         ),
-        markup.table(count_table(experiments, results)),
+        markup.table(count_table(analysis)),
     ]
 
     def placed(figure: Figure, name: str, description: str) -> str:

@@ -1,0 +1,93 @@
+"""The movies of all the inputs, in the units of the results."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from andi_elm.movie import Movie
+from harness.screening.experiment import Experiment
+from harness.screening.settings import Settings
+from harness.screening.units import SAME_WITHIN, Scale, length_scale, time_scale
+
+log = logging.getLogger(__name__)
+NAMELESS = "all"  # the group of a table that has no file
+
+
+@dataclass(frozen=True, eq=False)
+class Footage:
+    """The usable tracks of one movie that have the same axes."""
+
+    file: str
+    name: str  # empty if the file has one movie
+    group: str
+    movie: Movie  # its positions are in `length.unit`
+    clock: np.ndarray  # each point's frame or time, as it was written
+    rows: np.ndarray  # its tracks' rows in the results
+    length: Scale
+    time: Scale
+
+    @property
+    def title(self) -> str:
+        return ": ".join(filter(None, [self.file, self.name])) or NAMELESS
+
+
+def group_name(experiment: Experiment, group: str) -> str:
+    return group or experiment.name or NAMELESS
+
+
+def tell(file: str, notice: str) -> None:
+    log.warning("%s", f"{file}: {notice}" if file else notice)
+
+
+def gather_footage(experiments: Sequence[Experiment], settings: Settings) -> list[Footage]:
+    footage, first_row = [], 0
+    for experiment in experiments:
+        length = length_scale(experiment, settings.pixel_size)
+        notices = [*experiment.notices, length.notice]
+        for recording in experiment.tracks.recordings():
+            time = time_scale(recording, settings.frame_time)
+            notices.append(time.notice)
+            footage.append(
+                Footage(
+                    file=experiment.name,
+                    name=recording.name,
+                    group=group_name(experiment, recording.group),
+                    movie=replace(
+                        recording.movie, positions=recording.movie.positions * length.size
+                    ),
+                    clock=recording.clock,
+                    rows=first_row + recording.tracks,
+                    length=length,
+                    time=time,
+                )
+            )
+        for notice in filter(None, dict.fromkeys(notices)):
+            tell(experiment.name, notice)
+        first_row += len(experiment.tracks)
+    return footage
+
+
+def by_group(footage: Sequence[Footage]) -> dict[str, list[Footage]]:
+    """Movies in different units are never pooled: such a group is split, and its parts named."""
+    members: dict[str, dict[str, list[Footage]]] = {}
+    for part in footage:
+        units = f"{part.length.unit}, {part.time.unit}"
+        members.setdefault(part.group, {}).setdefault(units, []).append(part)
+    groups = {}
+    for name, by_units in members.items():
+        if len(by_units) > 1:
+            tell(name, "its movies are in different units, so they are pooled apart")
+        for units, parts in by_units.items():
+            groups[f"{name} ({units})" if len(by_units) > 1 else name] = parts
+    return groups
+
+
+def by_frame_time(footage: Sequence[Footage]) -> dict[float, list[Footage]]:
+    members: dict[float, list[Footage]] = {}
+    for part in footage:
+        alike = (t for t in members if math.isclose(t, part.time.size, rel_tol=SAME_WITHIN))
+        members.setdefault(next(alike, part.time.size), []).append(part)
+    return members
