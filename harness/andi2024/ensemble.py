@@ -23,7 +23,7 @@ LEAST_VARIANCE = 1e-9
 UNDERFLOW = 1500  # exp(−z² / 2) is 0 once z² passes this
 BLOCK = 1 << 14  # points worked on at a time, which then stay in the cache
 
-Masses = tuple[np.ndarray, np.ndarray]  # of α and of K
+Distributions = tuple[np.ndarray, np.ndarray]  # cumulative, of α and of K
 
 
 @cache
@@ -32,17 +32,17 @@ def _grids() -> tuple[np.ndarray, np.ndarray]:
     return np.linspace(*ALPHA_BOUNDS, GRID_POINTS), np.logspace(low, high, GRID_POINTS)
 
 
-def distances(given: Masses, true: Masses) -> np.ndarray:
+def distances(given: Distributions, true: Distributions) -> np.ndarray:
     """W1(α) and W1(K)."""
     areas = [
-        np.abs(np.cumsum(given_masses - true_masses)[:-1]) @ np.diff(grid)
-        for grid, given_masses, true_masses in zip(_grids(), given, true)
+        np.abs(given_shares - true_shares)[:-1] @ np.diff(grid)
+        for grid, given_shares, true_shares in zip(_grids(), given, true)
     ]
     return np.array(areas)
 
 
-def masses(table: np.ndarray) -> Masses:
-    """The mixtures of α and of K on their grids, each summing to 1.
+def distributions(table: np.ndarray) -> Distributions:
+    """The mixtures of α and of K, with their densities on a grid taken for point masses.
 
     The densities are not multiplied by the grid's step. K's grid is logarithmic, so what is
     compared is the density divided by K. Raises InputError where the organisers' code fails.
@@ -73,7 +73,8 @@ def _mixture(
             density[block] += weight * np.exp(
                 -(((grid[block] - mean) / spread) ** 2) / 2 - log_scale
             )
-    total = density.sum()
+    cumulative = np.cumsum(density)
+    total = cumulative[-1]
     if density.min() < 0 or not np.isfinite(weights).all():
         raise InputError("a weight is negative, or is not a finite number")
     if not 0 < total < np.inf:
@@ -81,7 +82,7 @@ def _mixture(
             f"the mixture of {name} is 0 all over the scorer's grid: "
             "its weights are 0, or its variances too small"
         )
-    return density / total
+    return cumulative / total  # exactly 1 in the tail, where steps of K are wide
 
 
 def _log_share(low: float, high: float) -> float:

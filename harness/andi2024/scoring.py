@@ -93,13 +93,14 @@ def _single(submission: Answers, truth: Answers) -> Outcome:
     if missing := missing_fields(submission, truth):
         return _void(SINGLE, single.VOID, missing[0])
     given = submission.segments()
-    rows, values, samples = [], [], []
+    rows, values, samples, missing_tracks = [], [], [], 0
     for number in truth.segments():
         answered, tracks = aligned(given[number], truth[number])
         if not tracks:
             continue
         if problem := misalignment(given[number], truth[number]):
             log.warning("Experiment %d is scored as the organisers would: %s.", number, problem)
+        missing_tracks += sum(not len(answered.get(index, ())) for index in tracks)
         tallies = single.match(answered, tracks).tallies
         values.append(single.metrics(tallies.sum(axis=0)))
         samples.append(single.metrics(_resampled_sums(tallies, number)))
@@ -108,6 +109,8 @@ def _single(submission: Answers, truth: Answers) -> Outcome:
         )
     if not rows:
         raise InputError("nothing to score: the truth has no tracks")
+    if missing_tracks:
+        log.warning("Tracks with no prediction, each scored as wrong: %d.", missing_tracks)
     weights = [row["n"] for row in rows]
     return Outcome(np.average(values, 0, weights), np.average(samples, 0, weights), rows)
 
@@ -118,7 +121,7 @@ def _ensemble(submission: Answers, truth: Answers) -> Outcome:
     rows, values = [], []
     for number, table in truth.ensembles().items():
         try:
-            true_masses = ensemble.masses(table)
+            true = ensemble.distributions(table)
         except InputError as error:
             raise InputError(
                 f"the truth's ensemble table of experiment {number}: {error}"
@@ -126,7 +129,7 @@ def _ensemble(submission: Answers, truth: Answers) -> Outcome:
         if number not in given:
             return _void(ENSEMBLE, ensemble.VOID, f"exp_{number}/ensemble_labels.txt is missing")
         try:
-            values.append(ensemble.distances(ensemble.masses(given[number]), true_masses))
+            values.append(ensemble.distances(ensemble.distributions(given[number]), true))
         except InputError as error:
             return _void(ENSEMBLE, ensemble.VOID, f"in the table of experiment {number}, {error}")
         rows.append({"experiment": number, "n": 1} | _named(ENSEMBLE, values[-1]))

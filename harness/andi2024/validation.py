@@ -190,7 +190,7 @@ def _table_problems(source: Source) -> list[str]:
     if faults:
         return [str(fault) for fault in faults]
     try:
-        ensemble.masses(table)
+        ensemble.distributions(table)
     except InputError as error:
         return [f"{source}: {error}, which voids the ensemble task"]
     return []

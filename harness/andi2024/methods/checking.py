@@ -63,7 +63,7 @@ def _checked_table(values: Any) -> np.ndarray:
         table = as_ensemble(values)
         for _, fault in table_faults(table):
             raise InputError(fault)
-        ensemble.masses(table)
+        ensemble.distributions(table)
     except InputError as error:
         raise InputError(f"for the ensemble table: {error}") from None
     return table

@@ -247,7 +247,8 @@ def test_a_real_submission_fits_the_real_tracks(shared):
 
 
 def test_a_simulation_reads_back_exactly_and_replaces_only_its_own_kind(tmp_path):
-    write_simulation(tmp_path, 2, seed=1)
+    write_simulation(tmp_path, 1, seed=1)
+    shutil.copy(Path(__file__).parents[2] / "stored/andi2024/v1/simulation2024.json", tmp_path)
     write_simulation(tmp_path, 1, seed=0)
     experiments, truth = simulate_test_set(1, seed=0)
     assert plain(read_truth(tmp_path)) == plain(truth)

@@ -82,10 +82,10 @@ def test_scores_are_bounded_and_ignore_the_order_of_tracks(guesses, truth, rando
 @settings(max_examples=5)
 @given(tables, tables)
 def test_the_ensemble_distance_is_bounded_and_ignores_the_order_and_scale_of_weights(a, b):
-    masses = ensemble.masses(a)
-    same = ensemble.masses(a[:, ::-1] * [[1], [1], [1], [1], [7]])
-    assert ensemble.distances(masses, same) == pytest.approx([0, 0], abs=1e-6)
-    alpha, k = ensemble.distances(masses, ensemble.masses(b))
+    mixtures = ensemble.distributions(a)
+    same = ensemble.distributions(a[:, ::-1] * [[1], [1], [1], [1], [7]])
+    assert ensemble.distances(mixtures, same) == pytest.approx([0, 0], abs=1e-6)
+    alpha, k = ensemble.distances(mixtures, ensemble.distributions(b))
     assert 0 <= alpha <= 1.999 and 0 <= k <= 1e6
 
 
@@ -133,7 +133,7 @@ def test_the_distance_in_k_compares_densities_divided_by_k():
         stats.wasserstein_distance(x, x, density(TABLE, x, row), density(other, x, row))
         for x, row in zip(grids, (0, 2))
     ]
-    found = ensemble.distances(ensemble.masses(other), ensemble.masses(TABLE))
+    found = ensemble.distances(ensemble.distributions(other), ensemble.distributions(TABLE))
     assert found == pytest.approx(expected, rel=1e-3)
 
 
@@ -148,7 +148,7 @@ def test_a_missing_last_track_shifts_later_fields_with_a_warning(caplog):
     a, b, c = (track(50, alpha=alpha) for alpha in (0.5, 1, 1.5))
     (row,) = score(answers([a], [c]), answers([a, b], [c]))
     assert row["mae"] == pytest.approx((0 + 0.5 + 2) / 3)
-    assert "fov_0.txt goes up to track 0, not 1" in caplog.text
+    assert "fov_0.txt goes up to track 0, not 1" in caplog.text and "as wrong: 1" in caplog.text
 
 
 def test_a_shift_is_noticed_where_the_truth_marks_no_fields(caplog):
