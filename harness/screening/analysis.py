@@ -12,7 +12,7 @@ from harness.screening.answers import Answers, answer_table
 from harness.screening.by_movie import answer_by_movie
 from harness.screening.by_track import answer_by_track, answer_changepoints
 from harness.screening.experiment import Experiment
-from harness.screening.footage import Footage, gather_footage
+from harness.screening.footage import Footage, gather_footage, tell
 from harness.screening.settings import Settings
 
 DEFAULT_METHOD = "elm-lab"
@@ -34,10 +34,12 @@ def analyse_experiments(
 ) -> Analysis:
     footage, answers = gather_footage(experiments, settings), Answers(experiments)
     if entry.analyse_movie:
-        findings = answer_by_movie(footage, entry.analyse_movie, settings, answers)
+        findings = answer_by_movie(footage, entry.analyse_movie, settings.keep_drift, answers)
         analyst = Analyst(load_method(CHANGEPOINT_METHOD))
     else:
         findings, analyst = {}, Analyst(entry)
+        if settings != Settings():
+            tell(entry.name, "it gives no D, and its answers take no account of the microscope")
         answer_by_track(experiments, analyst, answers)
     if changepoint:
         answer_changepoints(experiments, analyst, answers)

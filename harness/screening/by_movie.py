@@ -1,6 +1,7 @@
 """The answers of a method that takes whole movies, as elm-lab does."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from andi_elm.lab.findings import Findings
 from harness.progress import stage
 from harness.screening.answers import Answers
 from harness.screening.footage import Footage
-from harness.screening.settings import Settings
+from harness.screening.short_tracks import camera_for_short_tracks
 from harness.screening.wording import counted
 
 WITHOUT_ALPHA = {
@@ -21,19 +22,20 @@ WITHOUT_ALPHA = {
 def answer_by_movie(
     footage: Sequence[Footage],
     analyse: Callable[..., Findings],
-    settings: Settings,
+    keep_drift: bool,
     answers: Answers,
 ) -> dict[Footage, Findings]:
     findings = {}
     lengths = [part.movie.lengths for part in footage]
     with stage("Analysing", sum(int(n[n >= MIN_POINTS].sum()) for n in lengths)) as advance:
         for part in footage:
-            found = findings[part] = analyse(
+            found = analyse(
                 part.movie,
-                exposure=settings.exposure,
-                keep_drift=settings.keep_drift,
+                exposure=part.exposure,
+                keep_drift=keep_drift,
                 advance=advance,
             )
+            findings[part] = replace(found, camera=camera_for_short_tracks(found, part.exposure))
             _enter(part, found, answers)
             _explain(part, found, answers)
     return findings

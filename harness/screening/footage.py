@@ -22,16 +22,14 @@ class Footage:
 
     file: str
     name: str  # empty if the file has one movie
+    title: str  # tells it from the other movies
     group: str
     movie: Movie  # its positions are in `length.unit`
     clock: np.ndarray  # each point's frame or time, as it was written
     rows: np.ndarray  # its tracks' rows in the results
     length: Scale
     time: Scale
-
-    @property
-    def title(self) -> str:
-        return ": ".join(filter(None, [self.file, self.name])) or NAMELESS
+    exposure: float | None  # as the user gave it, but as a share of this movie's frame
 
 
 def group_name(experiment: Experiment, group: str) -> str:
@@ -54,6 +52,7 @@ def gather_footage(experiments: Sequence[Experiment], settings: Settings) -> lis
                 Footage(
                     file=experiment.name,
                     name=recording.name,
+                    title=_title(experiment.name, recording.name, len(experiments)),
                     group=group_name(experiment, recording.group),
                     movie=replace(
                         recording.movie, positions=recording.movie.positions * length.size
@@ -62,12 +61,19 @@ def gather_footage(experiments: Sequence[Experiment], settings: Settings) -> lis
                     rows=first_row + recording.tracks,
                     length=length,
                     time=time,
+                    exposure=settings.exposure and settings.exposure / recording.stride,
                 )
             )
         for notice in filter(None, dict.fromkeys(notices)):
             tell(experiment.name, notice)
         first_row += len(experiment.tracks)
     return footage
+
+
+def _title(file: str, movie: str, files: int) -> str:
+    if movie and file and files > 1:
+        return f"{file}: {movie}"
+    return movie or file or NAMELESS
 
 
 def by_group(footage: Sequence[Footage]) -> dict[str, list[Footage]]:

@@ -1,0 +1,66 @@
+"""The mean α of a group's tracks.
+
+A plain mean would lean toward the middle, as each short track's estimate does. Here the tracks' α
+follow a bell, cut off at 0 and 2, which is fitted to their likelihoods. Its mean is the answer.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import softmax
+
+from andi_elm.lab.findings import FINE_ALPHAS, Findings
+from harness.screening.intervals import NORMAL_REACH, UNKNOWN, Estimate, margin
+from harness.screening.mixture import likelihoods_from_logs
+
+NARROWEST, WIDEST = 0.02, 2.0  # the bell's standard deviation
+
+
+def pooled_alpha(findings: Sequence[Findings]) -> Estimate:
+    logs = [found.log_likelihood[~np.isnan(found.alpha)] for found in findings]
+    counts = list(map(len, logs))
+    if not sum(counts):
+        return UNKNOWN
+    likelihoods = likelihoods_from_logs(np.concatenate(logs)).astype(float)
+    bell = _fit_bell(likelihoods)
+    mean = bell @ FINE_ALPHAS
+    deviations = FINE_ALPHAS - mean
+    spread = bell @ deviations**2
+
+    # A track weighs by how much of the bell's variance it takes away.
+    evidence = likelihoods @ bell
+    shifts = likelihoods @ (bell * deviations) / evidence
+    left = likelihoods @ (bell * deviations**2) / evidence - shifts**2
+    weights = np.maximum(spread - left, 1e-6 * spread)
+    total = max((spread - left).sum(), 1e-6 * spread)
+    movies = np.repeat(np.arange(len(findings)), counts)
+    by_scatter = margin(spread * shifts / total, weights, movies)
+    by_likelihood = NORMAL_REACH * spread / np.sqrt(total)
+    doubts = [found.camera.alpha_doubt for found in findings]
+    by_camera = NORMAL_REACH * np.average(doubts, weights=counts)
+    reach = np.hypot(max(by_scatter, by_likelihood), by_camera)
+    return Estimate(mean, max(mean - reach, 0), min(mean + reach, 2))
+
+
+def plain_mean(alphas: Sequence[np.ndarray]) -> Estimate:
+    """For a method that gives no likelihoods. `alphas` has an array for each movie."""
+    known = [movie[~np.isnan(movie)] for movie in alphas]
+    values, movies = np.concatenate(known), np.repeat(np.arange(len(known)), list(map(len, known)))
+    if not len(values):
+        return UNKNOWN
+    mean = values.mean()
+    reach = margin((values - mean) / len(values), np.ones(len(values)), movies) or np.nan
+    return Estimate(mean, mean - reach, mean + reach)
+
+
+def _fit_bell(likelihoods: np.ndarray) -> np.ndarray:
+    def bell(centre: float, log_width: float) -> np.ndarray:
+        return softmax(-(((FINE_ALPHAS - centre) / np.exp(log_width)) ** 2) / 2)
+
+    def cost(parameters: np.ndarray) -> float:
+        return -np.log(likelihoods @ bell(*parameters)).sum()
+
+    start = (likelihoods @ FINE_ALPHAS / likelihoods.sum(axis=1)).mean(), np.log(0.3)
+    bounds = (-2, 4), np.log([NARROWEST, WIDEST])
+    return bell(*minimize(cost, start, bounds=bounds).x)
