@@ -1,108 +1,168 @@
-"""The report on an experiment's tracks."""
+"""The page on a user's tracks."""
 
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from andi_elm.constants import MODELS
-from harness.andi2020.report import drawing
-from harness.andi2020.report.numbers import ALPHA_EDGES
+from andi_elm.constants import MIN_POINTS, MODELS
+from andi_elm.lab.findings import MOTIONS
+from andi_elm.movie import Movie
+from harness.files.outputs import files_folder
+from harness.progress import stage
 from harness.report import markup, style
+from harness.screening import overview
 from harness.screening.analysis import Analysis
-from harness.screening.experiment import Experiment
-from harness.screening.overview import count_table
+from harness.screening.figures import groups as group_figures
+from harness.screening.figures import movies as movie_figures
+from harness.screening.figures import states as state_figures
+from harness.screening.figures.canvas import GROUP_COLOURS, MOTION_COLOURS
+from harness.screening.footage import Footage
+from harness.screening.group_tables import group_table, states_table
+from harness.screening.msd import msd_table
+from harness.screening.segments import Segmented, state_table
+from harness.screening.summary import Group, distribution_table, summary_table
+from harness.screening.writing import write_table
 
-MOST_TRACKS_DRAWN, MOST_FILES_DRAWN = 1000, 12
-
-
-def write_screening_report(analysis: Analysis, path: Path) -> None:
-    experiments, results, method = analysis.experiments, analysis.table, analysis.method
-    folder, analysed = markup.files_folder(path), results.dropna(subset="alpha")
-    parts = [
-        markup.tag(
-            "p",
-            "Every answer is one of five models, even where drift or a wall is the cause.",
-        ),
-        markup.table(count_table(analysis)),
-    ]
-
-    def placed(figure: Figure, name: str, description: str) -> str:
-        return markup.figure(style.save(figure, folder / name), description, folder / name)
-
-    with style.applied():
-        if len(analysed):
-            pooled = [
-                placed(_alphas(analysed), "alpha", "α"),
-                placed(_models(analysed), "models", "models"),
-            ]
-            parts += [
-                markup.tag("h2", f"All {len(analysed):,} analysed tracks"),
-                markup.figures(pooled),
-            ]
-        maps: list[str] = []
-        ends = np.cumsum([len(experiment.tracks) for experiment in experiments])
-        for number, (experiment, alphas) in enumerate(
-            zip(experiments, np.split(results["alpha"].to_numpy(), ends))
-        ):
-            if len(maps) < MOST_FILES_DRAWN and not np.isnan(alphas).all():
-                maps.append(placed(_tracks(experiment, alphas), f"tracks_{number + 1}", "tracks"))
-        if maps:
-            limits = f"At most {MOST_FILES_DRAWN} files, and {MOST_TRACKS_DRAWN:,} tracks of each."
-            parts += [
-                markup.tag("h2", "Tracks, coloured by α"),
-                markup.tag("p", limits, "aside"),
-                markup.figures(maps),
-            ]
-    markup.write_page(path, f"Tracks screened by {method}", parts)
+MOST_MOVIES, MOST_GROUPS = 12, len(GROUP_COLOURS)
+MODEL_COLOURS = ("#88CCEE", "#332288", "#BBBBBB", "#CC6677", "#DDCC77")
+READING = (
+    "MSD: bars are 90% intervals, and the line is what the tracks' fitted α, D, blur and error "
+    "predict; tracks that stall or switch (ATTM, CTRW) rise above it. "
+    "The distribution of D is of all tracks of 2 points or more, by their steps, with the "
+    "scatter of their estimates taken out; its left end holds all that is slower. The other "
+    f"figures are of tracks of {MIN_POINTS} points or more, which are often the slow ones. "
+    "A track is called brownian where the data cannot tell its α from 1."
+)
+FIVE_MODELS = "Every answer is one of five models, even where drift, blur or a wall is the cause."
 
 
-def _axes(**labels: str) -> tuple[Figure, Axes]:
-    figure = Figure((drawing.WIDTH, 3.2), layout="constrained")
-    return figure, figure.add_subplot(**labels)
+def write_page(
+    analysis: Analysis, groups: Sequence[Group], segmented: Sequence[Segmented], path: Path
+) -> None:
+    page = _Page(analysis, groups, files_folder(path))
+    with stage("Drawing"), style.applied():
+        parts = [
+            *(markup.tag("p", line, "aside") for line in overview.unit_lines(analysis)),
+            *page.groups_section(),
+            *page.tracks_section(),
+            *page.states_section(segmented),
+            *page.camera_section(),
+            markup.table(overview.count_table(analysis)),
+        ]
+    markup.write_page(path, f"Tracks screened by {analysis.method}", parts)
 
 
-def _alphas(analysed: pd.DataFrame) -> Figure:
-    figure, axes = _axes(title="Distribution of α", xlabel="α", ylabel="tracks")
-    axes.hist(
-        analysed["alpha"].clip(*ALPHA_EDGES[[0, -1]]), ALPHA_EDGES.tolist(), color="0.4", rwidth=0.9
-    )
-    axes.locator_params("y", integer=True)
-    return figure
+class _Page:
+    def __init__(self, analysis: Analysis, groups: Sequence[Group], folder: Path) -> None:
+        self.analysis, self.groups, self.folder = analysis, groups, folder
+        self.drawn_groups = _comparable(groups)
+        self.tracks = {g.name: analysis.table.iloc[g.rows] for g in self.drawn_groups}
+        # Each group gets a movie drawn before any gets a second.
+        in_turns = chain.from_iterable(zip_longest(*(group.footage for group in groups)))
+        chosen = set(islice(filter(None, in_turns), MOST_MOVIES))
+        self.drawn_movies = [part for group in groups for part in group.footage if part in chosen]
+
+    def groups_section(self) -> Iterator[str]:
+        tables = {
+            "summary": summary_table(self.analysis, self.groups),
+            "distribution": distribution_table(self.groups),
+            "msd": msd_table(self.analysis, self.groups),
+        }
+        yield markup.table(group_table(tables["summary"]))
+        if len(self.drawn_groups) < len(self.groups):
+            which = f"at most {MOST_GROUPS}, in the units of the first"
+            yield markup.tag("p", f"Only some of the groups are drawn: {which}.")
+        if self.groups:
+            yield markup.figures(self._group_figures(tables["msd"], tables["distribution"]))
+        yield markup.tag("p", READING if self.analysis.findings else FIVE_MODELS, "aside")
+        links = []
+        for name, table in tables.items():
+            if len(table):
+                write_table(table, self.folder / f"{name}.csv")
+                links.append(markup.link(self.folder / f"{name}.csv", f"{name}.csv"))
+        yield f'<p class="aside">{" · ".join(links)}</p>'
+
+    def tracks_section(self) -> Iterator[str]:
+        yield markup.tag("h2", "Tracks, coloured by α")
+        limits = f"At most {MOST_MOVIES} movies, and {movie_figures.MOST_TRACKS:,} tracks of each"
+        yield markup.tag("p", f"{limits}, without any drift that was removed.", "aside")
+        figures = []
+        for number, part in enumerate(self.drawn_movies, 1):
+            figure = movie_figures.tracks(
+                part, self._cleaned(part), self.analysis.table.iloc[part.rows]
+            )
+            figures.append(self._placed(figure, f"tracks_{number}", "tracks"))
+        yield markup.figures(figures)
+
+    def states_section(self, segmented: Sequence[Segmented]) -> Iterator[str]:
+        if not segmented:
+            return
+        yield markup.table(states_table(state_table(segmented)))
+        figures = []
+        for number, group in enumerate(segmented[:MOST_GROUPS], 1):
+            figures.append(self._placed(state_figures.plane(group), f"states_{number}", "states"))
+            for part, own in group.by_movie():
+                if part in self.drawn_movies:
+                    figure = state_figures.tracks(group, part, own, self._cleaned(part))
+                    name = f"segments_{self.drawn_movies.index(part) + 1}"
+                    figures.append(self._placed(figure, name, "tracks by state"))
+        yield markup.figures(figures)
+
+    def camera_section(self) -> Iterator[str]:
+        if not self.analysis.findings:
+            return
+        yield markup.table(overview.camera_table(self.analysis))
+        figures = []
+        if self._has("error"):
+            figure = group_figures.errors(self.tracks, self.groups[0].footage[0].length.unit)
+            figures.append(self._placed(figure, "error", "localisation errors"))
+        drifts = {part: found.cleaned.drift for part, found in self.analysis.findings.items()}
+        drifting = [part for part, drift in drifts.items() if drift.is_found]
+        for number, part in enumerate(drifting[:MOST_MOVIES], 1):
+            figure = movie_figures.drift(part, drifts[part])
+            figures.append(self._placed(figure, f"drift_{number}", "drift"))
+        yield markup.figures(figures)
+
+    def _group_figures(self, msd: pd.DataFrame, distribution: pd.DataFrame) -> Iterator[str]:
+        tracks, units = self.tracks, _units(self.groups[0])
+        curves = {name: msd[(msd["group"] == name) & (msd["msd"] > 0)] for name in tracks}
+        if any(map(len, curves.values())):
+            yield self._placed(group_figures.msd(curves, *units), "msd", "ensemble MSD")
+        shares = {name: distribution[distribution["group"] == name] for name in tracks}
+        if any(map(len, shares.values())):
+            yield self._placed(group_figures.d_distribution(shares, *units), "D", "D")
+        if self._has("alpha"):
+            yield self._placed(group_figures.alpha_distribution(tracks), "alpha", "α")
+        if self._has("alpha") and self._has("D"):
+            yield self._placed(group_figures.alpha_against_d(tracks, *units), "alpha_D", "α and D")
+        if self._has("motion"):
+            colours = [MOTION_COLOURS[motion] for motion in MOTIONS]
+            figure = group_figures.shares(tracks, "motion", "Motions", MOTIONS, colours)
+            yield self._placed(figure, "motions", "motions")
+        if self._has("model"):
+            title = "Most probable models"
+            figure = group_figures.shares(tracks, "model", title, MODELS, MODEL_COLOURS)
+            yield self._placed(figure, "models", "models")
+
+    def _has(self, column: str) -> bool:
+        return any(table[column].notna().any() for table in self.tracks.values())
+
+    def _cleaned(self, part: Footage) -> Movie:
+        found = self.analysis.findings.get(part)
+        return found.cleaned.movie if found else part.movie
+
+    def _placed(self, figure: Figure, name: str, description: str) -> str:
+        stem = self.folder / name
+        return markup.figure(style.save(figure, stem), description, stem)
 
 
-def _models(analysed: pd.DataFrame) -> Figure:
-    figure, axes = _axes(
-        title="The models' shares", xlabel="most probable model", ylabel="share of tracks (%)"
-    )
-    shares = [100 * (analysed["model"] == model).mean() for model in MODELS]
-    axes.bar_label(axes.bar(MODELS, shares, color="0.4"), fmt="%.0f%%")
-    axes.margins(y=0.1)
-    return figure
+def _units(group: Group) -> tuple[str, str]:
+    return group.footage[0].length.unit, group.footage[0].time.unit
 
 
-def _tracks(experiment: Experiment, alphas: np.ndarray) -> Figure:
-    known = [
-        (t.outline, alpha)
-        for t, alpha in zip(experiment.tracks, alphas)
-        if t.outline is not None and np.isfinite(alpha)
-    ]
-    outlines, colours = zip(*known[:: -(-len(known) // MOST_TRACKS_DRAWN)])
-    is_flat = not any(np.ptp(outline[:, 1:]) for outline in outlines if outline.shape[1] > 1)
-    figure, axes = _axes(title=drawing.short(Path(experiment.name).name))
-    axes.set(xlabel="point" if is_flat else "x", ylabel="x" if is_flat else "y")
-    lines = [
-        np.column_stack([np.arange(len(o)), o[:, 0]]) if is_flat else o[:, :2] for o in outlines
-    ]
-    drawn = LineCollection(
-        lines, array=colours, cmap="viridis", norm=Normalize(0, 2), linewidths=0.8, rasterized=True
-    )
-    axes.add_collection(drawn)
-    axes.autoscale()
-    axes.set_aspect("auto" if is_flat else "equal", "datalim")
-    figure.colorbar(drawn, label="α")
-    return figure
+def _comparable(groups: Sequence[Group]) -> list[Group]:
+    """Those that can share a figure's axes."""
+    return [group for group in groups if _units(group) == _units(groups[0])][:MOST_GROUPS]
