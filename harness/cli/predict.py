@@ -32,6 +32,18 @@ def predict(
         list[Path], Argument(help="Tables or XML from a tracking program, or folders of them.")
     ],
     out: Annotated[Path, _option(OUTPUTS, "FILE.csv", "A row for each track.")],
+    summary: Annotated[
+        Path | None, _option(OUTPUTS, "FILE.csv", "A row for each group: its pooled α and D.")
+    ] = None,
+    distribution: Annotated[
+        Path | None, _option(OUTPUTS, "FILE.csv", "Each group's distribution of D.")
+    ] = None,
+    segments: Annotated[
+        Path | None, _option(OUTPUTS, "FILE.csv", "A row for each stay of a track in a state.")
+    ] = None,
+    states: Annotated[
+        Path | None, _option(OUTPUTS, "FILE.csv", "Each group's states, dwell times and rates.")
+    ] = None,
     report: Annotated[
         bool, _switch(OUTPUTS, "--report", "Draw the results, in a page beside --out.")
     ] = False,
@@ -82,38 +94,52 @@ def predict(
     Examples:
       andi-elm predict spots.csv --out results.csv --report
       andi-elm predict spots.csv --pixel-size 0.16 --frame-time 0.02 --out results.csv
+      andi-elm predict all.csv --group-column drug --out results.csv --summary groups.csv
       andi-elm predict a.txt b.txt --track-column cell --time-column ms --out results.csv
     """
-    from harness.cli.terminal import say
-    from harness.files.outputs import check_derived_page, check_output
+    from harness.cli.terminal import say, show
     from harness.screening.analysis import analyse_experiments
     from harness.screening.experiment import read_experiments
+    from harness.screening.group_tables import group_table, states_table
+    from harness.screening.results import Screening
     from harness.screening.settings import Settings
-    from harness.screening.writing import write_table
-
-    def check_outputs(inputs: list[Path | None]) -> None:
-        check_output(out, inputs, ".csv")
-        if report:
-            check_derived_page(out.with_suffix(".html"), inputs)
+    from harness.screening.writing import check_outputs, write_table
 
     settings = Settings(pixel_size, frame_time, exposure, keep_drift)
-    check_outputs([*tracks, model])
+    tables = [path for path in (out, summary, distribution, segments, states) if path]
+    page = out.with_suffix(".html") if report and out.name else None
+    check_outputs(tables, page, [*tracks, model])
     entry = _choose_method(method, model)
     given = {"track": track_column, "frame": frame_column, "time": time_column}
     given |= {"x": x_column, "y": y_column, "z": z_column}
-    named: dict[str, Any] = {role: name for role, name in given.items() if name}
+    named = {role: name for role, name in given.items() if name}
     experiments = read_experiments(tracks, named, dim, group_column or ())
-    check_outputs([experiment.path for experiment in experiments])  # a folder hid these
+    check_outputs(tables, page, [each.path for each in experiments])  # a folder hid these
 
     analysis = analyse_experiments(experiments, entry, settings, changepoint)
     write_table(analysis.table, out)
     _describe(analysis)
+    screening, has_states = Screening(analysis), bool(segments or states)
+    if summary or page:
+        show(group_table(screening.summary))
+    if has_states:
+        show(states_table(screening.states))
     say(f"Results: {out}")
-    if report:
-        from harness.screening.page import write_screening_report
-
-        write_screening_report(analysis, out.with_suffix(".html"))
-        say(f"Report: {out.with_suffix('.html')}")
+    if summary:
+        write_table(screening.summary, summary)
+        say(f"Summary: {summary}")
+    if distribution:
+        write_table(screening.distribution, distribution)
+        say(f"Distribution of D: {distribution}")
+    if segments:
+        write_table(screening.segments, segments)
+        say(f"Segments: {segments}")
+    if states:
+        write_table(screening.states, states)
+        say(f"States: {states}")
+    if page:
+        screening.write_report(page, states=has_states)
+        say(f"Report: {page}")
 
 
 def _choose_method(method: str | None, model: Path | None) -> "Entry":

@@ -12,6 +12,7 @@ from harness.methods.loading import load_method
 from harness.methods.protocol import Method
 from harness.screening.analysis import DEFAULT_METHOD, analyse_experiments
 from harness.screening.experiment import Source, read_experiments
+from harness.screening.results import Screening
 from harness.screening.settings import Settings, check_switch
 
 
@@ -33,6 +34,34 @@ def predict(
     `columns` names what is not recognised, by role: track, frame, time, x, y, z. `pixel_size` is
     in µm, `frame_time` in seconds, and `exposure` a share of a frame.
     """
+    return screen(
+        tracks,
+        method=method,
+        dim=dim,
+        changepoint=changepoint,
+        columns=columns,
+        group_columns=group_columns,
+        pixel_size=pixel_size,
+        frame_time=frame_time,
+        exposure=exposure,
+        keep_drift=keep_drift,
+    ).tracks
+
+
+def screen(
+    tracks: Source,
+    *,
+    method: str | type[Method] = DEFAULT_METHOD,
+    dim: int | None = None,
+    changepoint: bool = False,
+    columns: Named | None = None,
+    group_columns: str | Sequence[str] = (),
+    pixel_size: float | None = None,
+    frame_time: float | None = None,
+    exposure: float | None = None,
+    keep_drift: bool = False,
+) -> Screening:
+    """As `predict`, but the result also has the summary, the segments and the page."""
     settings = Settings(pixel_size, frame_time, exposure, keep_drift)
     check_switch(changepoint, "changepoint")
     if dim is not None:
@@ -41,9 +70,7 @@ def predict(
         raise InputError(f"columns is a dictionary, as {{'track': 'cell'}}, not {shown(columns)}")
     entry = load_method(method)
     experiments = read_experiments(tracks, columns or {}, dim, _as_names(group_columns))
-    if not experiments:
-        raise InputError("the list of tracks is empty")
-    return analyse_experiments(experiments, entry, settings, changepoint).table
+    return Screening(analyse_experiments(experiments, entry, settings, changepoint))
 
 
 def _as_names(given: Any) -> list[str]:

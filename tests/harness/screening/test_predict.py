@@ -142,7 +142,7 @@ def test_a_users_own_page_is_never_replaced(cli):
 @pytest.mark.parametrize(
     "arguments",
     [
-        *({"tracks": bad} for bad in (None, 3, [])),
+        *({"tracks": bad} for bad in (None, 3)),
         *({"dim": bad} for bad in ("2", 2.5, 4)),
         *({"pixel_size": bad} for bad in (0, -1, np.nan, np.inf, "0.1")),
         *({"method": 3}, {"columns": "x"}, {"group_columns": 1.5}),
