@@ -9,10 +9,8 @@ from andi_elm.errors import InputError
 from harness.exports.spots import SPLITS, UNLINKED, Spots
 from harness.files.text import printable
 from harness.screening.clocks import find_timing
-from harness.screening.filling import fill_gaps as fill_gaps
 from harness.screening.points import Points, Remarks
-from harness.screening.positions import filled_axes, lost_points, true_axes
-from harness.screening.prepared import Prepared as Prepared
+from harness.screening.positions import filled_axes, lost_points, true_axes, without_rare_z
 from harness.screening.prepared import PreparedTracks
 
 LARGEST_VALUE = 1e300
@@ -26,11 +24,7 @@ class Cleaned:
     notices: list[str]
 
 
-def prepare(spots: Spots, dim: int | None = None) -> PreparedTracks:
-    return clean(spots, dim).tracks
-
-
-def clean(spots: Spots, dim: int | None, keep_frames: bool = False) -> Cleaned:
+def clean(spots: Spots, dim: int | None, keep_frames: bool) -> Cleaned:
     """Without `dim`, a track has the axes that hold true positions."""
     movies = spots.movies or [""] * len(spots.ids)
     order = _track_order(spots)
@@ -107,6 +101,8 @@ def _in_order(
 
 def _with_positions(points: Points, dim: int | None, remarks: Remarks) -> Points:
     """Without the points that lack a position. A track with no z at all is a 2D track."""
+    if dim is None:
+        points = without_rare_z(points, remarks)
     axes = filled_axes(points)
     if dim:
         remarks.rule_out(
@@ -131,9 +127,10 @@ def _check_has_tracks(points: Points, spots: Spots, remarks: Remarks) -> None:
         used = ", ".join(f"{role} = {name}" for role, name in spots.columns.items())
         raise InputError(f"none of its spots has both a position and a time ({printable(used)})")
     elif len(points) > 1 and not points.follows.any():
-        remarks.notices.append(
-            "every track has a single point. If these are the spots' ids, see --track-column"
-        )
+        advice = "If these are the spots' ids, see --track-column"
+        if (spots.track == UNLINKED).any():
+            advice = "If only a track's first row has its id, as with merged cells, fill them down"
+        remarks.notices.append(f"every track has a single point. {advice}")
 
 
 def _rule_out_twins(points: Points, spots: Spots, remarks: Remarks) -> None:

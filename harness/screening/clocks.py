@@ -9,6 +9,7 @@ from harness.exports.spots import Calibration
 from harness.exports.units import PIXEL
 from harness.screening.filling import LONGEST_GAP
 from harness.screening.points import Points, Remarks
+from harness.screening.ticks import frame_interval, unrounded
 
 MOST_JITTER = 0.35  # of the interval between frames
 MOST_VARIATION = 1.1  # the longer frames over the shorter, at a rate that counts as steady
@@ -32,6 +33,7 @@ class _MovieClock:
     is_uneven: np.ndarray | bool = False  # the step that ends at each point
     rate_varies: bool = False
     overrules_frames: bool = False
+    times_run_back: bool = False
 
 
 def find_timing(
@@ -45,15 +47,19 @@ def find_timing(
     stride = _stride(points) if counts_frames else None
     frames, is_uneven = np.zeros(len(points), np.int64), np.zeros(len(points), bool)
     movie_count = points.movie_of_track.max(initial=-1) + 1
-    varies, overruled = np.zeros((2, movie_count), bool)
+    varies, overruled, run_back = np.zeros((3, movie_count), bool)
     intervals: list[float | None] = [None] * movie_count
     edges = np.searchsorted(points.movie_of_track[points.track], np.arange(movie_count + 1))
     for movie in np.flatnonzero(np.diff(edges)):
         rows = slice(edges[movie], edges[movie + 1])
         part = points.select(rows)
-        clock = _from_frames(part, stride, keep_frames) if stride else _from_times(part, part.clock)
+        if stride:
+            clock = _from_frames(part, stride, keep_frames)
+        else:
+            clock = _from_times(part, unrounded(part.clock))
         frames[rows], is_uneven[rows] = clock.frames, clock.is_uneven
         varies[movie], overruled[movie] = clock.rate_varies, clock.overrules_frames
+        run_back[movie] = clock.times_run_back
         if stride or not counts_frames:  # fractional frames say nothing of time
             intervals[movie] = clock.interval
 
@@ -74,14 +80,12 @@ def find_timing(
         varies[points.movie_of_track],
         "the times show that the frame rate varies, but the frames were taken as evenly spaced",
     )
+    remarks.note(
+        run_back[points.movie_of_track],
+        "the times were ignored, since they run backwards where the frames advance",
+    )
     strides = np.where(overruled, 1, stride or 1).tolist()
     return Timing(frames, strides, _seconds(intervals, stride or 1, calibration, remarks))
-
-
-def _frame_interval(steps: np.ndarray) -> float:
-    """From times' advances, which are rounded or jittery and skip frames: those near the least."""
-    low = np.quantile(steps, 0.05, method="lower")
-    return float(steps[(steps > 0.6 * low) & (steps <= 1.6 * low)].mean())
 
 
 def _stride(points: Points) -> int | None:
@@ -94,15 +98,22 @@ def _stride(points: Points) -> int | None:
 
 def _from_frames(points: Points, stride: int, keep_frames: bool) -> _MovieClock:
     frames = (points.clock // stride).astype(np.int64)
-    if points.times is None or not np.isfinite(points.times).all():
+    if points.times is None:
         return _MovieClock(frames)
+    has_time = np.isfinite(points.times)
+    if not has_time.all():  # the others can show a change of rate, but cannot replace the frames
+        return replace(_from_frames(points.select(has_time), stride, True), frames=frames)
     spans, steps = points.steps(frames), points.steps(points.times)
     advances = steps[spans > 0]
-    if not (advances > 0).any() or (advances < 0).any():  # so they are not these points' times
-        return _MovieClock(frames)
+    if not (advances > 0).any() or (advances < 0).any():
+        return _MovieClock(frames, times_run_back=bool((advances < 0).any()))
     interval = float(advances.sum() / spans.sum())
     # Times that are rounded to more than a frame stand still, and can show no change of rate.
     if (advances == 0).any() or not _rate_varies(points, points.times, frames, across_tracks=True):
+        if _is_one_clock(points.times, frames):  # rounding matters least over the whole movie
+            overall = float(np.ptp(points.times) / np.ptp(frames))
+            is_steady = np.ptp(points.times - overall * frames) < overall
+            interval = overall if is_steady else interval
         return _MovieClock(frames, interval)
     timed = _from_times(points, points.times)
     if keep_frames or np.any(timed.is_uneven) or (points.steps(timed.frames) == spans).all():
@@ -115,7 +126,7 @@ def _from_times(points: Points, times: np.ndarray) -> _MovieClock:
     is_step = steps > 0
     if not is_step.any():
         return _MovieClock(np.zeros(len(points), np.int64))
-    interval = _frame_interval(steps[is_step])
+    interval = frame_interval(steps[is_step])
     spans = _spans(steps, interval)
     is_off = (spans == 0) | (np.abs(steps / interval - spans) > MOST_JITTER)
     is_uneven = is_step & is_off & (spans <= LONGEST_GAP + 1)  # a long gap's length matters little
@@ -148,8 +159,8 @@ def _rate_varies(
     rates = steps[spans > 0] / spans[spans > 0]
     if not len(rates) or rates.max() <= MOST_VARIATION * rates.min():
         return False
-    # Short tracks show it only together, which they can if each frame has one time.
-    if across_tracks and len(np.unique(times)) == len(np.unique(frames)) == _pairs(times, frames):
+    # Short tracks show it only together.
+    if across_tracks and _is_one_clock(times, frames):
         interval = np.ptp(times) / np.ptp(frames)
         return bool(np.ptp(times - interval * frames) > 1.5 * interval)
     interval = steps.sum() / spans.sum()
@@ -157,8 +168,10 @@ def _rate_varies(
     return bool(np.abs(lateness - lateness[_first_of_track(points)]).max() > interval)
 
 
-def _pairs(times: np.ndarray, frames: np.ndarray) -> int:
-    return len(np.unique(frames + 1j * times))
+def _is_one_clock(times: np.ndarray, frames: np.ndarray) -> bool:
+    """Whether each frame has one time, and a later frame a later one."""
+    order = np.argsort(frames)
+    return bool((np.sign(np.diff(times[order])) == np.sign(np.diff(frames[order]))).all())
 
 
 def _seconds(

@@ -1,5 +1,7 @@
 """Numbers that stand where positions do, but are none: marks for lost points, and a false z."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from harness.screening.points import Points, Remarks
@@ -49,6 +51,18 @@ def lost_points(points: Points) -> np.ndarray:
         has_left = np.cumsum(~is_mark) > real.edges[points.track]
         is_lost |= is_mark & (x == 0) & has_left
     return is_lost
+
+
+def without_rare_z(points: Points, remarks: Remarks) -> Points:
+    """A z that most of a track's points lack would cost it those points."""
+    if points.positions.shape[1] <= Z:
+        return points
+    with_x, _, with_z = (points.by_track(~np.isnan(axis)) for axis in points.positions.T)
+    is_rare = (with_z > 0) & (with_z < with_x / 2)
+    remarks.note(is_rare, "z was left out: most points lack it", "--dim 3 keeps those that have it")
+    positions = points.positions.copy()
+    positions[is_rare[points.track], Z] = np.nan
+    return replace(points, positions=positions)
 
 
 def filled_axes(points: Points) -> np.ndarray:

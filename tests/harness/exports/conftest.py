@@ -1,3 +1,5 @@
+import numpy as np
+import pandas as pd
 import pytest
 
 from harness.screening.experiment import read_experiment
@@ -15,10 +17,26 @@ def save(tmp_path):
 
 
 @pytest.fixture
+def walks():
+    """Makes a table of Brownian tracks, each with a place of its own."""
+
+    def make(tracks=3, points=40, seed=0):
+        rng = np.random.default_rng(seed)
+        xy = rng.uniform(50, 300, (tracks, 1, 2)) + rng.normal(size=(tracks, points, 2)).cumsum(1)
+        track, frame = np.divmod(np.arange(tracks * points), points)
+        x, y = xy.reshape(-1, 2).round(4).T
+        return pd.DataFrame({"track": track + 1, "frame": frame, "x": x, "y": y})
+
+    return make
+
+
+@pytest.fixture
 def read(save):
-    """Reads a file with this content."""
+    """Reads a file with this content, or with this table as CSV."""
 
     def run(content, dim=None, groups=(), **named):
+        if isinstance(content, pd.DataFrame):
+            content = content.to_csv(index=False)
         return read_experiment(save(content), named, dim, groups)
 
     return run

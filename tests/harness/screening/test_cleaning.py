@@ -150,3 +150,11 @@ def test_a_true_z_is_kept(points):
     for kept in (table, table.assign(z=table.z / 20), table.round(3)):
         found = read(kept)
         assert (set(found.tracks.dims), found.notices) == ({3}, [])
+
+
+def test_a_z_that_most_points_lack_costs_no_points():
+    table = walks(axes="xyz")
+    table.loc[2:39, "z"] = table.loc[50, "z"] = np.nan
+    tracks = read(table).tracks
+    assert (tracks.points.tolist(), tracks.dims.tolist()) == ([40, 39, 40], [2, 3, 3])
+    assert tracks.notes == ["z was left out: most points lack it", "", ""]
