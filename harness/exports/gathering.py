@@ -10,7 +10,7 @@ import pyarrow as pa
 from andi_elm.errors import InputError
 from harness.exports.cells import Labels, NumberReader, TimeReader, encoded, is_text
 from harness.exports.columns import Choices, Layout, choose_columns, matching
-from harness.exports.programs import AXES
+from harness.exports.programs import AXES, OWN_ID, PARENT
 from harness.exports.spots import NoTracksError, as_number, check_size
 from harness.files.grids import Block, Heading
 from harness.files.text import printable, quoted
@@ -77,6 +77,8 @@ class _Gatherer:
         self.needed = {*layout.movie, *layout.groups}
         self.needed.update(column for role, column in layout.roles.items() if role == "track")
         self.needed.update(matching(self.header, f"{program.invented}|{program.unit_column}"))
+        if layout.roles.get("track") in matching(self.header, PARENT):
+            self.needed.update(matching(self.header, OWN_ID))
         spare = set(range(len(self.header))) - set(self.numeric.values())
         self.labels: dict[int, list[pa.Array]] = {column: [] for column in self.needed | spare}
         self.numbers: dict[str, list[np.ndarray]] = defaultdict(list)

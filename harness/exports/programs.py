@@ -8,9 +8,11 @@ from dataclasses import dataclass, field
 
 AXES = ("x", "y", "z")
 _NUMBERED = "(s|id|idx|index|number|num|no|nr|n)?"
+# Imaris's name for the track. Others mean the mother cell, and have the track's id beside it.
+PARENT, OWN_ID = "parent", f"id|(label|cell|object){_NUMBERED}"
 
 COMMON_NAMES: dict[str, list[str]] = {
-    "track": [f"(track|traj|trajectory|particle){_NUMBERED}"],
+    "track": [f"(track|traj|trajectory|particle){_NUMBERED}", PARENT],
     "frame": [f"frame{_NUMBERED}", "timeindex|timepoint"],
     "time": ["t|time|positiont|timestamp", "elapsed(time)?|timeelapsed|datetime"],
     **{
@@ -23,8 +25,8 @@ COMMON_NAMES: dict[str, list[str]] = {
 }
 # Where one of these differs between rows, the rows are from different movies.
 MOVIE_NAMES = (
-    "(metadata|source)?(movie|video|file|filepath|image|stack|recording|acquisition|run|source"
-    "|fov|fieldofview|field|well|site|scene|series|plate"
+    "((image)?metadata|source)?(movie|video|file|filepath|image|stack|recording|acquisition|run"
+    "|source|fov|fieldofview|field|well|site|scene|series|plate"
     f"|dataset|experiment|exp|condition|treatment|sample|replicate)(name|{_NUMBERED})|groupnumber"
 )
 # These may be parts of one movie, so they count only where an id repeats between them.
@@ -42,12 +44,7 @@ class Program:
 
 
 PROGRAMS = [
-    Program(
-        "Imaris",
-        ["positionx", "time|timeindex"],
-        {"track": [*COMMON_NAMES["track"], "parent"]},
-        unit_column="unit",
-    ),
+    Program("Imaris", ["positionx", "time|timeindex"], unit_column="unit"),
     Program(
         "btrack", ["id", "t", "parent", "root"], {"track": ["id"], "frame": ["t"]}, invented="dummy"
     ),

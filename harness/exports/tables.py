@@ -1,24 +1,22 @@
 """Spots from a table, whatever held it."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from andi_elm.errors import InputError
 from harness.exports.cells import Labels
-from harness.exports.columns import Choices, advice, matching
+from harness.exports.columns import Choices, matching
 from harness.exports.gathering import Gathered, gather
 from harness.exports.icy_sheet import with_track_column
-from harness.exports.movies import Rows, combined, may_be_track_column, movie_columns
-from harness.exports.spots import UNLINKED, NoTracksError, Spots, is_unlinked, without_invented
+from harness.exports.movies import movie_columns
+from harness.exports.paths import Rows, combined
+from harness.exports.spots import UNLINKED, Spots, is_unlinked, without_invented
 from harness.exports.table_units import positions_in_one_unit, table_calibration
+from harness.exports.track_ids import check_ids_are_whole, check_is_not_mother, check_single_track
 from harness.files.grids import Block
 from harness.files.text import quoted
-
-_SCIENTIFIC = re.compile(r"\d(?:[.,](\d+))?([eE])\+(\d{1,3})")
 
 
 def table_spots(blocks: Iterable[Block], name: str, choices: Choices) -> Spots:
@@ -43,8 +41,10 @@ def table_spots(blocks: Iterable[Block], name: str, choices: Choices) -> Spots:
         for column, labels in table.labels.items()
         if len(labels.values) > 1 and len(known) and not _is_chosen(table, column)
     }
+    if "track" not in choices.named:
+        check_is_not_mother(table, name, rows, candidates)
     if "track" not in table.layout.roles:
-        _check_single_track(table, name, rows, candidates)
+        check_single_track(table, name, rows, candidates)
         notices.append("no track column was recognised, so the rows were read as one track")
     elif found := movie_columns(rows, candidates, table.header):
         movie_labels += [table.labels[column] for column in found]
@@ -54,7 +54,7 @@ def table_spots(blocks: Iterable[Block], name: str, choices: Choices) -> Spots:
             f"the rows are from {count:,} movies, told apart by {titles}; each has its own tracks, "
             "camera and drift. --group-column sums up conditions separately"
         )
-    _check_ids_are_whole(ids.select(known), rows, name)
+    check_ids_are_whole(ids.select(known), rows, name)
 
     track = np.full(len(is_linked), UNLINKED)
     linked = np.flatnonzero(is_linked)
@@ -108,40 +108,6 @@ def _id_and_movie_columns(table: Gathered) -> tuple[Labels, list[Labels]]:
     if (parts := len(table.headings)) > 1:
         movies.insert(0, Labels([f"part {part + 1}" for part in range(parts)], table.part))
     return ids, movies
-
-
-def _check_single_track(
-    table: Gathered, name: str, rows: Rows, candidates: dict[int, Labels]
-) -> None:
-    distinct = len(np.unique(np.column_stack([rows.key, rows.clock]), axis=0))
-    places = len(np.unique(np.column_stack([rows.key, rows.clock, rows.plane]), axis=0))
-    if distinct < 2 or distinct < places:
-        cause = "the rows are not one track" if places > 1 else "there are too few rows to tell"
-    elif further := matching(table.header, r"x\d+"):
-        cause = f"{quoted(table.title(further[0]))} may be another track; give a row to each spot"
-    elif ids := [c for c, labels in candidates.items() if may_be_track_column(rows, labels.codes)]:
-        cause = f"{quoted(table.title(ids[0]))} may be it"
-    else:
-        return
-    raise NoTracksError(
-        f"{name}: no track column was recognised, and {cause}. {advice(table.header, 'track')}"
-    )
-
-
-def _check_ids_are_whole(ids: Labels, rows: Rows, name: str) -> None:
-    """A spreadsheet saves Imaris's 1000000001 and 1000000002 alike, as 1.00E+09."""
-    for code, text in enumerate(ids.values):
-        found = _SCIENTIFIC.fullmatch(text) if isinstance(text, str) else None
-        if not found or len(found[1] or "") >= int(found[3]) or int(found[3]) < 5:
-            continue
-        own = ids.codes == code
-        moments = np.unique(np.column_stack([rows.key[own], rows.clock[own]]), axis=0)
-        if found[2] == "E" or len(moments) < own.sum():  # R writes a true 100000 as 1e+05
-            raise InputError(
-                f"{name}: a spreadsheet rounded the track ids, such as {quoted(text)}, so the "
-                "tracks cannot be told apart. Give the file as the tracker wrote it, or format "
-                "the column as whole numbers before you save it"
-            )
 
 
 def _names(columns: list[Labels], rows: np.ndarray) -> list[str] | None:

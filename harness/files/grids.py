@@ -133,9 +133,8 @@ class Grid:
 
     def _fits(self, row: Row) -> bool:
         """False for a comment."""
-        if len(row.cells) >= self.least_width and filled_width(row.cells) <= len(
-            self.heading.names
-        ):
+        width = len(self.heading.names)
+        if len(row.cells) >= self.least_width and filled_width(row.cells) <= width:
             return True
         if row.cells[0].startswith("#"):
             return False
@@ -170,4 +169,5 @@ def _has_row_names(names: list[str], below: list[Row]) -> bool:
     if len(rows) < 2 or any(filled_width(row.cells) != len(names) + 1 for row in rows[:2]):
         return False
     firsts = [row.cells[0].strip() for row in rows]
-    return len(set(firsts)) == len(firsts) and all(first.isdigit() for first in firsts)
+    are_names = all(first.isdigit() or first[:1].isalpha() for first in firsts)
+    return are_names and len(set(firsts)) == len(firsts)

@@ -1,0 +1,121 @@
+"""Which column is which, and the tables where a guess is not safe."""
+
+import numpy as np
+import pytest
+
+from andi_elm import InputError
+from harness.screening.experiment import read_experiment
+
+
+def assert_holds(found, table):
+    assert found.tracks.points.tolist() == table.groupby("track").size().tolist()
+    assert found.tracks.positions.tolist() == table[["x", "y"]].to_numpy().tolist()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("track,frame,x,POSITION_X\n1,1,1,2", r"--x-column.*found: track, frame, x, POSITION_X"),
+        ("cell,frame,x,y\n1,1,1,2\n2,1,5,6", r"--track-column.*found: cell, frame"),
+        ("t,x1,y1,x,y\n1,1,1,2,2\n2,1,5,6,6", "'x1' may be another track"),
+        ("track,x,y\n1,1,2", "--time-column"),
+        ("track,frame,x,centre of Y\n1,1,1,2", "--y-column"),
+        ("a;b;c\n1;2;3", "found: a, b, c"),
+        ("1,2,3\n1,2,3", "no header.*first row is: 1, 2, 3.*--x-column N"),
+        ("track,frame,x,frame\n1,1,1,2", "two columns"),
+        ("label,track,frame,x,y\n1,1,1,2", "line 2: 4 values under 5 names"),
+        ("track,frame,x\n1,1,1,2", "line 2: 4 values under 3 names"),
+        ("track,frame,x\n1,1,1\n\n1,2,abc", "line 4: 'abc'"),
+        ("track,frame,x\n1,1,abc", "line 2: 'abc'"),
+        ("track,time,x\n1,10:00:01,1\n1,noon,2", "line 3: 'noon'.*not a time"),
+        ("track;frame;x\n1;1;1.5\n1;2;1,500", "mixes decimal marks"),
+        ("track,frame,x\n1.00E+09,1,1\n1.00E+09,1,2", "spreadsheet rounded"),
+        ("track,frame,x\n1,1,\n1,2,", "none of its spots has both"),
+        ("track,frame,x\n", "no rows"),
+        ("", "is empty"),
+    ],
+)
+def test_an_ambiguous_or_bad_table_names_the_cause(read, content, message):
+    with pytest.raises(InputError, match=rf"in\.txt.*{message}"):
+        read(content)
+
+
+def test_columns_are_chosen_by_name_or_by_number(read, walks):
+    table = walks()
+    text = table.to_csv(index=False, header=False)
+    assert_holds(read(text, track=1, frame="2", x=3, y=4), table)
+    assert_holds(read(f"cell,when,u,v\n{text}", track="CELL", time=2, x="u", y="v"), table)
+    assert_holds(read(f"2,frame,x,y\n{text}", track="2"), table)  # a name comes before a number
+    with pytest.raises(InputError, match="no column 5: they are numbered from 1 to 4"):
+        read(text, track=1, frame=2, x=5)
+
+
+def test_y_follows_the_chosen_x_or_its_absence_is_noticed(read, walks):
+    table = walks()
+    decoys = table.assign(fit_x=table.x, fit_y=table.y, x=1.0, y=2.0)
+    assert_holds(read(decoys, x="fit_x"), table)
+    assert "1D" in read(table.rename(columns={"y": "row"})).notices[0]
+    assert read(table.drop(columns="y")).notices == []
+
+
+def test_parent_is_the_track_unless_it_is_the_mother(read, walks):
+    table = walks()
+    renamed = table.rename(columns={"track": "Parent"})
+    assert_holds(read(renamed.assign(ID=range(len(table)), state=table.frame // 20)), table)
+    for name in ("ID", "number"):
+        daughters = table.rename(columns={"track": name}).assign(parent=table.track // 2)
+        with pytest.raises(InputError, match=f"the track may be '{name}'"):
+            read(daughters)
+        assert_holds(read(daughters, track=name), table)
+
+
+@pytest.mark.parametrize("prefix", ["", "spot"])
+def test_rs_row_names_shift_no_column(read, walks, prefix):
+    table = walks()
+    rows = table.set_index(prefix + table.index.astype(str)).to_csv(sep=" ", header=False)
+    found = read(f'"track" "frame" "x" "y"\n{rows}')
+    assert_holds(found, table)
+    assert "row names" in found.notices[0]
+
+
+def test_a_table_without_ids_is_one_track_only_if_nothing_says_otherwise(read, walks):
+    assert_holds(read(walks(1).drop(columns="track")), walks(1))
+    in_turn = walks().assign(frame=range(120)).rename(columns={"track": "bead"})
+    with pytest.raises(InputError, match="'bead' may be it"):
+        read(in_turn)
+
+
+def test_a_wide_table_of_numbers_is_not_the_challenges_rows(read, walks):
+    features = np.random.default_rng(0).random((9, 120))
+    table = walks().assign(**{f"f{n}": values for n, values in enumerate(features)})
+    with pytest.raises(InputError, match="no header"):
+        read(table.to_csv(index=False, header=False))
+    with pytest.raises(InputError, match="found: a, b, c, d, f0"):
+        read(table.rename(columns=dict(zip(table, "abcd"))))
+
+
+def test_axes_in_different_units_are_brought_to_one(read, walks):
+    table = walks()
+    mixed = table.assign(y=table.y * 1000).rename(columns={"x": "x (um)", "y": "y (nm)"})
+    np.testing.assert_allclose(read(mixed).tracks.positions, table[["x", "y"]])
+
+
+def test_ids_on_first_rows_alone_are_noticed(read, walks):
+    table = walks()
+    found = read(table.assign(track=table.track.where(table.frame == 0)))
+    assert (found.unlinked, "fill them down" in found.notices[0]) == (117, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "points", "tracks", "filled", "dim"),
+    [
+        ("trackmate7_spots.csv", 433, 16, 11, 2),
+        ("quot_trajectories.csv", 3907, 2387, 36, 2),
+        ("trackmate_model.xml", 87, 4, 2, 3),
+    ],
+)
+def test_real_exports_give_their_known_counts(shared, name, points, tracks, filled, dim):
+    found = read_experiment(shared / "tracks" / name, {}, None)
+    assert (found.tracks.points.sum(), len(found.tracks)) == (points, tracks)
+    assert sum(track.track is not None for track in found.tracks) == filled
+    assert (set(found.tracks.dims), found.notices) == ({dim}, [])
