@@ -17,7 +17,7 @@ from harness.files.text import quoted
 DAY = 86_400
 _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _CLOCK = re.compile(
-    r"(?:(?P<date>\d+[-/.]\w+[-/.]\d+),? +)?(?:(?P<hours>\d{1,6}):)?(?P<minutes>\d{1,6})"
+    r"(?:(?P<date>\d+[-/. ]\w+[-/. ]\d+),? +)?(?:(?P<hours>\d{1,6}):)?(?P<minutes>\d{1,6})"
     r":(?P<seconds>\d\d?(?P<fraction>[.,]\d+)?) ?(?P<half>[ap]m)?",
     re.I | re.A,
 )
@@ -101,8 +101,14 @@ class TimeReader:
             return self.numbers(cells, lines, column)
         labels = Labels.of([cells])
         seconds = [self._seconds(str(text)) for text in labels.values]
-        if None in seconds or len(self.dates) > 1:
-            row = np.argmax(labels.codes == seconds.index(None)) if None in seconds else -1
+        if len(self.dates) > 1:
+            raise InputError(
+                f"{self.numbers.name}: {quoted(column)} has several dates, such as "
+                f"{quoted(min(self.dates))}, and the order of day and month is not known; "
+                "write them as 2024-01-31"
+            )
+        if None in seconds:
+            row = np.argmax(labels.codes == seconds.index(None))
             raise InputError(
                 f"{self.numbers.name}, line {lines[row]}: {quoted(str(cells[row]))} in "
                 f"{quoted(column)} is not a time; write a number, 13:05:02.5 or 2024-01-31 13:05:02"
@@ -123,8 +129,8 @@ class TimeReader:
         if text.lower() in MISSING or text == "NaT":
             return np.nan
         try:
-            if re.match(r"\d{4}-\d\d-\d\d", text):
-                moment = datetime.fromisoformat(text.removesuffix(" UTC"))
+            if re.match(r"\d{4}[-/]\d\d[-/]\d\d", text):
+                moment = datetime.fromisoformat(text.replace("/", "-").removesuffix(" UTC"))
                 seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
             elif clock := _CLOCK.fullmatch(text):
                 return self._clock_seconds(clock)

@@ -179,6 +179,7 @@ def _check(header: list[str], found: dict[str, list[int]], choices: Choices, sou
 
     others = (split_unit(name)[0] for index, name in enumerate(header) if index not in used)
     may_have_y = any(re.search(r"(?<![a-zA-Z])[yY](?![a-zA-Z])|[a-z]Y$", name) for name in others)
+    may_have_y |= _program(header) is not OTHER_PROGRAM  # Imaris can save each axis by itself
     needs = {
         "x": True,
         "frame": not found["time"],

@@ -29,5 +29,5 @@ def with_track_column(blocks: Iterable[Block]) -> Iterator[Block]:
 
 
 def _track_number(heading: Heading) -> str:
-    title = " ".join(heading.titles[-1]).strip() if heading.titles else ""
+    title = " ".join(" ".join(heading.titles[-1]).split()) if heading.titles else ""
     return title[len(TITLE) :].strip() if title.lower().startswith(TITLE) else ""

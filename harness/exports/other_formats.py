@@ -35,6 +35,8 @@ def refuse_other_formats(file: Input, head: bytes, text: str) -> None:
             raise NoTracksError(f"{file} is {kind}. {advice}")
     if re.match(r'\{\s*"|\[\s*[\[{]', text):
         raise NoTracksError(f"{file} is JSON. {AS_CSV}")
+    if re.search(r"^%% trajectory \d|\A% configuration:", text, re.M):
+        raise NoTracksError(f"{file} is MosaicSuite's report. Save its table of all trajectories")
     if text.startswith("version https://git-lfs"):
         raise NoTracksError(f"{file} is only Git LFS's pointer to the data; run git lfs pull")
     if text.count("\0") > len(text) / 20:

@@ -44,7 +44,12 @@ class Program:
 
 
 PROGRAMS = [
-    Program("Imaris", ["positionx", "time|timeindex"], unit_column="unit"),
+    Program(
+        "Imaris",
+        ["positionx", "unit"],
+        {"time": [*COMMON_NAMES["time"], "birth"]},
+        unit_column="unit",
+    ),
     Program(
         "btrack", ["id", "t", "parent", "root"], {"track": ["id"], "frame": ["t"]}, invented="dummy"
     ),

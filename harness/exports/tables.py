@@ -85,6 +85,8 @@ def _layout_notices(table: Gathered, choices: Choices) -> list[str]:
     spare = len(table.header) - len(table.layout.roles)
     if "y" not in table.numbers and spare and choices.dim != 1:
         notices.append("no y column was recognised, so the tracks are 1D; see --y-column")
+    if "y" in table.numbers and len(table.part) and np.isnan(table.numbers["y"]).all():
+        notices.append("the y column is empty, so it was left out")
     return notices
 
 

@@ -44,6 +44,7 @@ TABLES = {
         " \nPosition\n====\nPosition X,Position Y,Position Z,Unit,Time,Parent,ID,",
         "{x},{y},2,um,{t},100000000{i},{n},",
     ),
+    "Imaris, with births": ("Position X,Position Y,Unit,Birth [s],TrackID", "{x},{y},um,{s},{i}"),
     "AnDi 2": ("traj_idx,frame,x,y", "{i}.0,{t}.0,{x},{y}"),
     "btrack": ("ID,t,x,y,z,parent,root,state,generation,dummy", "{i},{t},{x},{y},0,1,1,5,0,0"),
     "CellProfiler": (
@@ -69,6 +70,7 @@ TABLES = {
     "durations": ("track,time,x,y", "{i},{duration},{x},{y}"),
     "clock times": ("track,time,x,y", "{i},{moment:%H:%M:%S.%f},{x},{y}"),
     "dates": ("track,timestamp,x,y", "{i},{moment},{x},{y}"),
+    "dates with slashes": ("track,time,x,y", "{i},{moment:%Y/%m/%d %H:%M:%S.%f},{x},{y}"),
     "title and spaces": ("My cells, day 2\n\n TRACK , Frame, X ,Y", "{i}, {t}, {x} ,{y}\n,,,\n"),
 }
 

@@ -127,6 +127,7 @@ def test_other_objects_are_refused(source, message):
         (b"MATLAB 7.3 MAT-file", "-v7"),
         (zipped({"content.xml": ""}), "OpenDocument"),
         (b"PK\x03\x04", "broken zip"),
+        ("%% Trajectory 1\n0 1.5 2.5 0.0\n", "MosaicSuite"),
         ('{"tracks": []}', "JSON"),
         ("<OME><Image/></OME>", "root 'OME'"),
         ('<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "entities"),

@@ -20,6 +20,7 @@ def assert_holds(found, table):
         ("t,x1,y1,x,y\n1,1,1,2,2\n2,1,5,6,6", "'x1' may be another track"),
         ("track,x,y\n1,1,2", "--time-column"),
         ("track,frame,x,centre of Y\n1,1,1,2", "--y-column"),
+        ("Position X,Unit,Time,TrackID\n1,um,1,1", "--y-column"),
         ("a;b;c\n1;2;3", "found: a, b, c"),
         ("1,2,3\n1,2,3", "no header.*first row is: 1, 2, 3.*--x-column N"),
         ("track,frame,x,frame\n1,1,1,2", "two columns"),
@@ -28,6 +29,7 @@ def assert_holds(found, table):
         ("track,frame,x\n1,1,1\n\n1,2,abc", "line 4: 'abc'"),
         ("track,frame,x\n1,1,abc", "line 2: 'abc'"),
         ("track,time,x\n1,10:00:01,1\n1,noon,2", "line 3: 'noon'.*not a time"),
+        ("track,time,x\n1,1/2/2024 23:59,1\n1,2/2/2024 0:00,2", "order of day and month"),
         ("track;frame;x\n1;1;1.5\n1;2;1,500", "mixes decimal marks"),
         ("track,frame,x\n1.00E+09,1,1\n1.00E+09,1,2", "spreadsheet rounded"),
         ("track,frame,x\n1,1,\n1,2,", "none of its spots has both"),
@@ -55,6 +57,7 @@ def test_y_follows_the_chosen_x_or_its_absence_is_noticed(read, walks):
     decoys = table.assign(fit_x=table.x, fit_y=table.y, x=1.0, y=2.0)
     assert_holds(read(decoys, x="fit_x"), table)
     assert "1D" in read(table.rename(columns={"y": "row"})).notices[0]
+    assert "y column is empty" in read(table.assign(y=np.nan)).notices[0]
     assert read(table.drop(columns="y")).notices == []
 
 
