@@ -11,13 +11,15 @@ from andi_elm.movie import Movie
 from andi_elm.states.grid import Grid
 from andi_elm.states.labelling import DIRECTED_FROM, Labelled
 from andi_elm.states.learning import FINE
-from andi_elm.states.population import Population
+from andi_elm.states.population import Population, Setting
 from andi_elm.states.segmentation import Segmentation, Segments, States
 
 KINDS = ("immobile", "confined", "directed")  # the motions that α does not tell
+TOO_SHORT = ""  # elm-lab's motion for a track of under 10 points
 OWN_KIND_FROM = 30  # points; a shorter segment is of the kind that most of its state is
 FLAT_BELOW = 0.1  # α; the MSD then hardly grows, and under blur K would have no bound
-BROWNIAN_WITHIN = 0.1  # of 1: the doubt about the camera moves α so far
+# How far α may be from 1 by the doubt about the camera, and by chance in a state of one point.
+CAMERA_DOUBT, SAMPLING_DOUBT = 0.1, 2.0
 
 
 class _Motions(NamedTuple):
@@ -36,28 +38,29 @@ def describe(
     """`owners` are each track's movie and its index there. `unit` is that of the positions."""
     pieces = replace(whole, edges=labelled.segment_edges(whole.edges))  # each segment as a track
     tracks = whole.edges.searchsorted(pieces.edges[1:]) - 1
-    exposure = population.setting.exposure
+    setting, points = population.setting, labelled.points.sum(axis=0)
     states = labelled.labels[pieces.edges[:-1]]
     kinds, state_kinds = _kinds(pieces, states, population)
+    doubts = CAMERA_DOUBT + SAMPLING_DOUBT / np.sqrt(points + 1)
+
     own = tracks, states
     may_be_one = (labelled.alpha_low[own] <= 1) & (labelled.alpha_high[own] >= 1)
-    motions = _motions(labelled.alpha[own], may_be_one, labelled.k[own] * unit**2, kinds, exposure)
+    may_be_one |= np.abs(labelled.alpha[own] - 1) < doubts[states]
+    motions = _motions(labelled.alpha[own], may_be_one, labelled.k[own], kinds, setting, unit)
 
-    alpha, d = np.array(
-        [_medians(Grid.of(s, population.setting, FINE)) for s in population.states]
-    ).T
+    alpha, d = np.transpose([_medians(Grid.of(s, setting, FINE)) for s in population.states])
     order = np.argsort(d)
-    typical = _motions(alpha[order], False, d[order] * unit**2, state_kinds[order], exposure)
+    unordered = _motions(alpha, np.abs(alpha - 1) < doubts, d, state_kinds, setting, unit)
+    typical = _Motions(*(column[order] for column in unordered))
     rates = _rates(pieces, population)[np.ix_(order, order)]
     with np.errstate(divide="ignore"):
         dwell = 1 / rates.sum(axis=1)
-    shares = labelled.points.sum(axis=0)[order] / len(labelled.labels)
 
     movie, track = (owner[tracks] for owner in owners)
     first, last = pieces.frames[pieces.edges[:-1]], pieces.frames[pieces.edges[1:] - 1]
     return Segmentation(
         Segments(movie, track, first, last, pieces.lengths, np.argsort(order)[states], *motions),
-        States(*typical, shares, dwell, rates),
+        States(*typical, points[order] / points.sum(), dwell, rates),
     )
 
 
@@ -66,33 +69,40 @@ def _kinds(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each segment's motion and each state's, as far as elm-lab finds one of KINDS."""
     seen = analyse(pieces, exposure=population.setting.exposure, keep_drift=True).motion
-    state_kinds = np.full(len(population.states), "", object)
+    state_kinds = np.full(len(population.states), TOO_SHORT, object)
     for state in range(len(state_kinds)):
         # Long segments tell the kinds apart far better.
-        votes = pieces.lengths**2 * ((states == state) & (seen != ""))
-        for kind in KINDS:
-            if votes[seen == kind].sum() > votes.sum() / 2:
-                state_kinds[state] = kind
+        votes = pieces.lengths**2 * ((states == state) & (seen != TOO_SHORT))
+        if votes.any():
+            majority = [kind for kind in KINDS if votes[seen == kind].sum() > votes.sum() / 2]
+            state_kinds[state] = majority[0] if majority else "free"
     return np.where(pieces.lengths >= OWN_KIND_FROM, seen, state_kinds[states]), state_kinds
 
 
 def _motions(
     alpha: np.ndarray,
-    may_be_one: np.ndarray | bool,
+    may_be_one: np.ndarray,
     d: np.ndarray,
     kinds: np.ndarray,
-    exposure: float,
+    setting: Setting,
+    unit: float,
 ) -> _Motions:
-    """`d` is half the blurred MSD of one frame."""
-    cases = {kind: kinds == kind for kind in KINDS}
-    cases["confined"] |= alpha < FLAT_BELOW
-    has_no_alpha = cases["immobile"] | cases["confined"]
-    cases["directed"] |= alpha >= DIRECTED_FROM
-    cases["brownian"] = may_be_one | (np.abs(alpha - 1) < BROWNIAN_WITHIN)
-    cases["subdiffusive"] = alpha < 1
+    """`d` is half the blurred MSD of one frame, without the error."""
+    is_flat = alpha < FLAT_BELOW
+    without_alpha = {
+        TOO_SHORT: kinds == TOO_SHORT,
+        "immobile": (kinds == "immobile") | (is_flat & (d < setting.errors[0] ** 2)),
+        "confined": (kinds == "confined") | is_flat,
+    }
+    cases = without_alpha | {
+        "directed": (kinds == "directed") | (alpha >= DIRECTED_FROM),
+        "brownian": may_be_one,
+        "subdiffusive": alpha < 1,
+    }
+    has_no_alpha = np.any(list(without_alpha.values()), axis=0)
     return _Motions(
         np.where(has_no_alpha, np.nan, alpha),
-        d / blurred_msd(1, np.where(has_no_alpha, 1, alpha), exposure),
+        d * unit**2 / blurred_msd(1, np.where(has_no_alpha, 1, alpha), setting.exposure),
         np.select(list(cases.values()), list(cases), "superdiffusive"),
     )
 

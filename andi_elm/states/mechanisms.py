@@ -96,7 +96,7 @@ def _by_place(
         return two.on(placed.select(searched)).population, placed
     # States that are much alike are told apart only once the places are known.
     placed, tracks = by_size.around(steps), steps.some_tracks(search.LEARNT_STEPS, rng)
-    is_fast = by_size.is_high()[steps.rows(tracks)]
+    is_fast = search.upper_cluster(by_size.opinions)[steps.rows(tracks)]
     fit = Fit.from_path(placed.select(tracks), is_fast, 2, two.population.setting)
     return fit.improved(search.TRIAL_ROUNDS, rng).population, placed
 

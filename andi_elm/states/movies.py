@@ -13,6 +13,7 @@ from andi_elm.seeds import random_stream
 from andi_elm.states import search
 from andi_elm.states.describing import describe
 from andi_elm.states.labelling import label
+from andi_elm.states.learning import Fit
 from andi_elm.states.normals import LogK
 from andi_elm.states.population import Caution, Population, Setting
 from andi_elm.states.segmentation import Segmentation, Segments, States
@@ -76,15 +77,23 @@ def _learn(
     fit = search.grown(first, rng).fit
     population = fit.population
     if len(population.states) > 1:
-        # elm-lab took each track for one motion, which is truer of the segments.
-        edges = label(fit.steps, population, rng).segment_edges(fit.steps.edges)
-        pieces = replace(movie.select(searched), edges=edges)
-        camera = clean(pieces, exposure=exposure, keep_drift=True)[1]
-        if np.isfinite(camera.errors).all():
-            setting = replace(
-                setting, errors=np.fmax(camera.errors, LEAST_ERROR), exposure=camera.exposure
-            )
+        setting = _with_camera_of_segments(fit, movie.select(searched), exposure, rng)
     return steps, search.refined(steps, replace(population, setting=setting), rng).population
+
+
+def _with_camera_of_segments(
+    fit: Fit, movie: Movie, exposure: float | None, rng: np.random.Generator
+) -> Setting:
+    """elm-lab takes each track for one motion, which is truer of the segments."""
+    steps, setting = fit.steps, fit.population.setting
+    edges = label(steps, fit.population, rng).segment_edges(steps.edges)
+    camera = clean(replace(movie, edges=edges), exposure=exposure, keep_drift=True)[1]
+    # No state's steps can be much smaller than the error alone would make them.
+    states, squares = fit.path[steps.is_known], np.sum(steps.moves[steps.is_known] ** 2, axis=1)
+    least = min(squares[states == state].mean() for state in np.unique(states))
+    if not np.sum(camera.errors**2) < least:
+        return setting
+    return replace(setting, errors=np.fmax(camera.errors, LEAST_ERROR), exposure=camera.exposure)
 
 
 def _setting(camera: Camera, unit: float, caution: Caution) -> Setting:

@@ -17,7 +17,6 @@ MOST_PIXELS = 1000  # along a side of the raster
 FOLDS = 6  # a track hears those of the other folds
 PRIOR_VISITS = 0.5  # of no opinion, which every place starts with
 CLASSES = 14
-CLUSTERING_ROUNDS = 20
 
 
 @dataclass(frozen=True)
@@ -41,14 +40,6 @@ class Map:
         by_track = np.bincount(tracks, leanings * heard)
         # Each pair of tracks counts twice.
         return Map(usual + heard, by_track.sum() / np.sqrt(2 * np.sum(by_track**2) + 1e-9))
-
-    def is_high(self) -> np.ndarray:
-        """The opinions in two clusters, by k-means."""
-        limit = self.opinions.mean()
-        for _ in range(CLUSTERING_ROUNDS):
-            is_high = self.opinions > limit
-            limit = (self.opinions[is_high].mean() + self.opinions[~is_high].mean()) / 2
-        return is_high
 
     def around(self, steps: Steps) -> Steps:
         low, high = np.quantile(self.opinions, [0.005, 0.995])

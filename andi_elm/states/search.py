@@ -18,6 +18,7 @@ MOST_STATES = 4
 TRIAL_ROUNDS, TRIAL_DRAWS = 12, 6
 FURTHER_ROUNDS, DRAWS = 24, 24
 SHORT_REACH, LONG_REACH = 5, 25  # of the windows that a first path is read from
+CLUSTERING_ROUNDS = 20
 GAIN_A_STEP = 5e-4  # a state must gain this too, or every flaw of the model would buy one
 
 
@@ -73,6 +74,9 @@ def with_another_state(fit: Fit, rng: np.random.Generator) -> Judged:
 def grown(best: Judged, rng: np.random.Generator) -> Judged:
     while len(best.fit.population.states) < MOST_STATES:
         larger = with_another_state(best.fit, rng)
+        if larger.merit > best.merit and len(best.fit.population.states) > 1:
+            # It may have won only by its further rounds.
+            best = judged(best.fit.improved(FURTHER_ROUNDS, rng), rng)
         if larger.merit <= best.merit:
             break
         best = larger
@@ -85,17 +89,28 @@ def refined(steps: Steps, population: Population, rng: np.random.Generator) -> F
     return Fit.from_population(sample, population, rng).improved(TRIAL_ROUNDS, rng, FINE)
 
 
+def upper_cluster(values: np.ndarray) -> np.ndarray:
+    """Which values are in the higher of two clusters, by k-means."""
+    is_high = values > values.mean()
+    for _ in range(CLUSTERING_ROUNDS if is_high.any() and not is_high.all() else 0):
+        is_high = values > (values[is_high].mean() + values[~is_high].mean()) / 2
+    return is_high
+
+
 def _splits(fit: Fit) -> Iterator[np.ndarray]:
-    """Paths with one more state: an old one, halved by the size or persistence of its steps."""
+    """Paths with one more state: an old one, split by the size or persistence of its steps."""
     steps, count = fit.steps, len(fit.population.states)
     squares = np.sum(steps.moves**2, axis=1)
     products = np.sum(steps.moves * np.roll(steps.moves, 1, axis=0), axis=1)
-    sizes = steps.local(squares, SHORT_REACH)
-    features = [sizes, steps.local(products, SHORT_REACH) / (sizes + 1e-9)]
+    floor = np.sum(fit.population.setting.errors**2) + 0.01 * squares.mean()
+    sizes = steps.local(squares, SHORT_REACH) + floor
+    features = [np.log(sizes), steps.local(products, SHORT_REACH) / sizes]
     if count == 1:
         # For states that are much alike and last long, and for those that last a frame or two.
-        features += [steps.local(squares, LONG_REACH), squares]
+        features += [np.log(steps.local(squares, LONG_REACH) + floor), np.log(squares + floor)]
     for state in range(count):
-        is_own = fit.path == state
-        for feature in features if is_own.any() else []:
-            yield np.where(is_own & (feature > np.median(feature[is_own])), count, fit.path)
+        own = np.flatnonzero(fit.path == state)
+        for feature in features if len(own) else []:
+            path = fit.path.copy()
+            path[own[upper_cluster(feature[own])]] = count
+            yield path

@@ -10,6 +10,7 @@ class Segments:
     """A row for each segment, by movie, track and time. A track's stays in one state share α and K.
 
     An immobile or a confined segment has no α, and its K is the apparent D over one frame.
+    So has one whose state never lasts 10 points, and its motion is "".
     """
 
     movie: np.ndarray

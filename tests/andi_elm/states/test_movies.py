@@ -53,9 +53,10 @@ def test_states_and_segments_come_in_the_movies_own_units_and_frames(dim):
     assert sum(shares) == pytest.approx(1)
 
 
-def test_a_track_alone_that_stops_has_an_immobile_segment():
+@pytest.mark.parametrize("error", [0.2, 0])
+def test_a_track_alone_that_stops_has_an_immobile_segment(error):
     sizes = np.repeat([[1.0, 0.0]], 120, axis=1)
-    segments = find_states([filmed(sizes, Camera())]).segments
+    segments = find_states([filmed(sizes, Camera(error=error))]).segments
     assert list(segments.motion) == ["brownian", "immobile"]
     assert segments.first_frame == pytest.approx([0, 120], abs=2)
     assert np.isnan(segments.alpha[1])
@@ -93,6 +94,12 @@ def test_segments_name_their_movie_and_track_and_a_lone_point_has_none():
     assert list(zip(segments.movie, segments.track)) == [(0, 1), (0, 2), (2, 0), (2, 2)]
     assert list(segments.last_frame) == [1, 29, 2, 1]
     assert len(find_states(movies[1:2]).segments.track) == 0
+
+
+def test_tracks_too_short_to_tell_alpha_get_none():
+    found = find_states([filmed(np.ones((20, 3)), Camera())])
+    assert np.isnan(found.segments.alpha).all() and set(found.segments.motion) == {""}
+    assert found.states.K.item() == pytest.approx(0.5, rel=0.4)
 
 
 def test_movies_of_different_dimensions_are_refused():
