@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from andi_elm._lazy import lazy_exports
+from andi_elm.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from andi_elm.errors import InputError

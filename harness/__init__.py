@@ -5,7 +5,7 @@ Only the names in `__all__` are public. The modules inside may change.
 
 from typing import TYPE_CHECKING
 
-from andi_elm._lazy import lazy_exports
+from andi_elm.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from harness.andi2020.answer_files import read_submission, read_truth, write_submission
