@@ -61,10 +61,15 @@ def sniff(chunk: bytes, name: str) -> Dialect:
             f"{name} seems to use commas both between values and as decimal marks; "
             "save it with ; between values"
         )
-    has_comma = "," in body and separator != ","
-    return Dialect(
-        separator, "." if "." in body else "," if has_comma else None, header_lines, header
-    )
+    return Dialect(separator, _decimal_mark(body, separator), header_lines, header)
+
+
+def _decimal_mark(body: str, separator: str) -> str | None:
+    if "." in body:
+        return "."
+    if "," in body and separator != ",":
+        return ","
+    return None
 
 
 def _is_header(cells: list[str]) -> bool:

@@ -24,16 +24,17 @@ def as_markdown(table: Table, level: int = 2) -> str:
     lines = [f"{'#' * level} {markdown_text(table.title)}", ""]
     lines += [line(map(markdown_text, table.header)), line("---" for _ in table.header)]
     lines += [line(map(markdown_text, row)) for row in table.rows]
-    return "\n".join([*lines, *(["", markdown_text(table.note)] if table.note else []), ""])
+    if table.note:
+        lines += ["", markdown_text(table.note)]
+    return "\n".join([*lines, ""])
 
 
 def as_csv(records: Iterable[Mapping[str, Any]]) -> str:
     """An interval becomes two columns."""
     rows = [dict(_cells(record)) for record in records]
     text = io.StringIO()
-    writer = csv.DictWriter(
-        text, list({key: 0 for row in rows for key in row}), lineterminator="\n"
-    )
+    columns = dict.fromkeys(key for row in rows for key in row)
+    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
     return text.getvalue()

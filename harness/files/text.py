@@ -10,6 +10,20 @@ from andi_elm.errors import InputError
 
 CHUNK_BYTES = 4 << 20
 LONGEST_LINE = 16 << 20
+LONGEST_EXCERPT = 40
+# The characters that GitHub's Markdown would take for markup, where they stand.
+_MARKUP = re.compile(
+    r"""
+      [\\`*\[\]|~$]
+    | (?<![^\W_])_ | _(?![^\W_])      # emphasis, which cannot start or end inside a word
+    | &(?=\#?\w+;)                    # an entity
+    | :(?=//) | (?<=www)\. | (?<=\S)@ # a bare address
+    | :(?=[\w+-]+:)                   # an emoji
+    | ^[\#>] | (?<=\ )\#(?=\#*$)      # a heading or a quotation; a heading's closing marks
+    | ^[-+](?=[- ]|$)                 # a list or a rule
+    """,
+    re.VERBOSE | re.IGNORECASE,
+)
 
 
 def wide_encoding(head: bytes) -> str | None:
@@ -67,7 +81,8 @@ def printable(text: str) -> str:
 
 def quoted(text: str) -> str:
     """A short, safe excerpt for a message."""
-    return f"'{printable(text[:40])}{'…' * (len(text) > 40)}'"
+    excerpt = text if len(text) <= LONGEST_EXCERPT else f"{text[:LONGEST_EXCERPT]}…"
+    return f"'{printable(excerpt)}'"
 
 
 def spreadsheet_text(text: str) -> str:
@@ -77,5 +92,7 @@ def spreadsheet_text(text: str) -> str:
 
 
 def markdown_text(text: str) -> str:
-    escaped = printable(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-    return re.sub(r"([\\`*_\[\]|~$#!@:])", r"\\\1", escaped)
+    """For a heading, a paragraph or a table's cell."""
+    escaped = _MARKUP.sub(r"\\\g<0>", printable(text).strip())
+    escaped = re.sub(r"^(\d+)([.)])(?= |$)", r"\1\\\2", escaped)  # a numbered list
+    return escaped.replace("<", "&lt;")
