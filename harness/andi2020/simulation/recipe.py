@@ -115,7 +115,6 @@ def draw_tracks(
     rng: np.random.Generator,
     noise: tuple[float, ...],
 ) -> tuple[Tracks, Labels]:
-    tracks, labels = (joined_tracks if task == 3 else single_tracks)(
-        task, dim, count, walks, rng, noise
-    )
+    draw = joined_tracks if task == 3 else single_tracks
+    tracks, labels = draw(task, dim, count, walks, rng, noise)
     return Tracks.pack(tracks, dim), labels

@@ -114,3 +114,13 @@ def test_the_first_c_steps_come_from_the_first_track():
         for axis in track.T:
             kinks = np.flatnonzero(np.abs(np.diff(axis, 2)) > 1e-8) + 1
             assert kinks.tolist() == [c] * int(c < 199)
+
+
+def test_simulating_again_loses_no_subtask(cli, tmp_path):
+    cli("simulate", "set", "--n", 3, "--task", 1, "--task", 2)
+    before = {path: path.read_bytes() for path in tmp_path.glob("set/*")}
+    again = ("simulate", "set", "--n", 3, "--seed", 1, "--task", 1)
+    assert "task 1, 1D; task 1, 3D, which would be lost" in cli(*again, "--dim", 2, code=2).err
+    assert {path: path.read_bytes() for path in tmp_path.glob("set/*")} == before
+    assert "task2.txt from before" in cli(*again).err
+    assert "from before" not in cli(*again, "--task", 2).err
