@@ -45,6 +45,11 @@ def as_path(value: Any, what: str = "the path") -> Path:
     return Path(text)
 
 
+def as_optional_path(value: Any, what: str) -> Path | None:
+    is_left_out = value is None or (isinstance(value, str) and not value)
+    return None if is_left_out else as_path(value, what)
+
+
 def as_floats(values: Any, what: str) -> np.ndarray:
     """An array of real numbers. A masked value becomes NaN, so that it is refused as NaN is."""
     if type(values) is np.ndarray and values.dtype == float:

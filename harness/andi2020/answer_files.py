@@ -1,12 +1,13 @@
 """Submissions (`taskN.txt`) and truth (`refN.txt`): a dimension, then a few numbers a row."""
 
 import re
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
-from andi_elm.arguments import as_path
+from andi_elm.arguments import as_floats, as_path, shown
 from andi_elm.constants import DIMS, MIN_POINTS, MODELS
 from andi_elm.errors import InputError
 from harness.andi2020.sources import find, find_beside
@@ -20,15 +21,17 @@ LARGEST_VALUE = 1e15  # so that no metric overflows
 
 def read_submission(path: str | Path) -> Answers:
     """From a folder, a zip or one file."""
-    if not (sources := find(Path(path), "task")):
-        hint = ", only truth (refN.txt): are the arguments swapped?" * bool(find(Path(path), "ref"))
-        raise InputError(f"{path} holds no submission (task1.txt, task2.txt or task3.txt){hint}")
-    return read_answers(sources, refuse, is_truth=False)
+    path = as_path(path)
+    if sources := find(path, "task"):
+        return read_answers(sources, refuse, is_truth=False)
+    hint = ", only truth (refN.txt): are the arguments swapped?" if find(path, "ref") else ""
+    raise InputError(f"{path} holds no submission (task1.txt, task2.txt or task3.txt){hint}")
 
 
 def read_truth(path: str | Path) -> Answers:
     """From a folder, a zip or one file."""
-    return _read_truth(Path(path), find(Path(path), "ref"))
+    path = as_path(path)
+    return _read_truth(path, find(path, "ref"))
 
 
 def read_truth_beside(path: Path) -> Answers:
@@ -38,7 +41,7 @@ def read_truth_beside(path: Path) -> Answers:
 
 def _read_truth(path: Path, sources: dict[int, Source]) -> Answers:
     if not sources:
-        hint = ", only tracks or a submission (taskN.txt)" * bool(find(path, "task"))
+        hint = ", only tracks or a submission (taskN.txt)" if find(path, "task") else ""
         raise InputError(f"{path} holds no truth (ref1.txt, ref2.txt or ref3.txt){hint}")
     return read_answers(sources, refuse, is_truth=True)
 
@@ -48,9 +51,10 @@ def read_answers(sources: dict[int, Source], report: Report, is_truth: bool) -> 
     for task, source in sources.items():
         columns = TASKS[task].truth_columns if is_truth else TASKS[task].answer_columns
         table = np.vstack([np.empty((0, 1 + len(columns))), *_tables(source, columns, report)])
+        dims, values = table[:, 0], table[:, 1:]
         for dim in DIMS:
-            if (chosen := table[:, 0] == dim).any():
-                answers[Subtask(task, dim)] = table[chosen, 1:]
+            if (chosen := dims == dim).any():
+                answers[Subtask(task, dim)] = values[chosen]
     return answers
 
 
@@ -89,22 +93,35 @@ def _check_start(source: Source, rows: Rows, columns: tuple[str, ...]) -> None:
 def value_faults(table: np.ndarray, columns: tuple[str, ...]) -> Iterator[tuple[int, str]]:
     """The rows whose values cannot be scored, each with the reason."""
     for name, values in zip(columns, table.T):
-        wrong, fault = ~(np.abs(values) <= LARGEST_VALUE), f"{name} is {{:g}}, which is no answer"
         if name == "dim":
-            wrong, fault = (
-                ~np.isin(values, DIMS),
-                "a row starts with its dimension, 1, 2 or 3, not {:g}",
-            )
+            wrong = ~np.isin(values, DIMS)
+            fault = "a row starts with its dimension, 1, 2 or 3, not {:g}"
         elif name.startswith("model"):
             wrong = ~np.isin(values, range(len(MODELS)))
             fault = f"unknown model {{:g}}; the models are 0 to 4, for {', '.join(MODELS)}"
+        else:
+            wrong = ~(np.abs(values) <= LARGEST_VALUE)
+            fault = f"{name} is {{:g}}, which is no answer"
         for row in np.flatnonzero(wrong).tolist():
             yield row, fault.format(values[row])
 
 
+def check_keys(answers: object, what: str) -> None:
+    """Of a caller's answers or truth."""
+    if not isinstance(answers, Mapping):
+        raise InputError(
+            f"{what} must be a dictionary from (task, dimension) to an array, as read_submission "
+            f"and read_truth give, not {shown(answers)}"
+        )
+    if unknown := set(answers) - set(subtasks()):
+        raise InputError(
+            f"answers are keyed by (task, dimension), each 1, 2 or 3, not by {shown(unknown)}"
+        )
+
+
 def as_table(subtask: Subtask, values: np.ndarray, columns: tuple[str, ...]) -> np.ndarray:
     """A caller's array, checked."""
-    table = np.asarray(values, dtype=float)
+    table = as_floats(values, f"the table of {subtask}")
     table = table[:, None] if table.ndim == 1 else table
     if table.shape[1:] != (len(columns),) or not len(table):
         raise InputError(f"{subtask}: shape {table.shape}, where rows of {columns} are needed")
@@ -139,11 +156,8 @@ def format_answers(subtask: Subtask, table: np.ndarray) -> bytes:
 
 def write_submission(answers: Answers, path: str | Path) -> None:
     """A zip with `taskN.txt` at its top level. The same answers give the same bytes."""
-    if unknown := set(answers) - set(subtasks()):
-        raise InputError(
-            f"answers are keyed by (task, dimension), each 1, 2 or 3, not by {unknown}"
-        )
-    texts = dict.fromkeys(sorted(task for task, _ in answers), b"")
+    check_keys(answers, "the answers")
+    texts: dict[int, bytes] = defaultdict(bytes)
     for subtask in (subtask for subtask in subtasks() if subtask in answers):
         table = as_table(subtask, answers[subtask], TASKS[subtask.task].answer_columns)
         texts[subtask.task] += format_answers(subtask, table)

@@ -4,20 +4,19 @@ import hashlib
 import logging
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from andi_elm.constants import TASK3_POINTS
+from andi_elm.arguments import as_whole_number
+from andi_elm.constants import ALPHA_MAX, TASK3_POINTS
 from andi_elm.errors import InputError
 from andi_elm.seeds import random_stream
-from harness.andi2020.answer_files import as_table
-from harness.andi2020.tasks import DECIMALS, TASKS, Answers, Subtask
+from andi_elm.tasks import Segments
+from harness.andi2020.answer_files import as_table, check_keys
+from harness.andi2020.tasks import DECIMALS, TASKS, Answers, Subtask, subtasks
+from harness.edition import Score as Score
 
 log = logging.getLogger(__name__)
-
-# {"task": 1, "dim": 1, "n": 10000, "mae": 0.28, "mae_interval": [0.27, 0.29], "truth": "…"}
-Score = dict[str, Any]
 
 SCORED_ROWS = 10_000
 OFFICIAL_ROWS = {1: 16_618, 2: 13_309}  # by dimension, in tasks 1 and 2; the rest have 10,000
@@ -37,7 +36,11 @@ def score(submission: Answers, truth: Answers, first: int | None = None) -> list
 
 def align(submission: Answers, truth: Answers, first: int | None = None) -> tuple[Answers, Answers]:
     """The subtasks and rows that are scored."""
-    common = [Subtask(*subtask) for subtask in sorted(set(submission) & set(truth))]
+    check_keys(submission, "the submission")
+    check_keys(truth, "the truth")
+    if first is not None:
+        first = as_whole_number(first, "the number of rows to score", least=1)
+    common = [subtask for subtask in subtasks() if subtask in submission and subtask in truth]
     if not common:
         raise InputError(
             f"nothing to score: the submission has {listed(submission)}, "
@@ -55,15 +58,13 @@ def align(submission: Answers, truth: Answers, first: int | None = None) -> tupl
             listed(cut),
         )
     for subtask in common:
-        for doubt in doubts(subtask, given[subtask]):
+        for doubt in [*doubts(subtask, given[subtask]), *remarks(subtask, given[subtask])]:
             log.warning("Scored all the same: %s", doubt)
     return {s: given[s][: rows[s]] for s in common}, {s: true[s][: rows[s]] for s in common}
 
 
 def rows_to_score(subtask: Subtask, given: int, true: int, first: int | None) -> int:
     official = OFFICIAL_ROWS.get(subtask.dim) if subtask.task < 3 else None
-    if first is not None and first < 1:
-        raise InputError(f"the number of rows to score must be 1 or more, not {first}")
     if first is not None and min(given, true) >= first:
         return first
     if first is None and {given, true} <= {official, SCORED_ROWS}:
@@ -74,16 +75,31 @@ def rows_to_score(subtask: Subtask, given: int, true: int, first: int | None) ->
 
 
 def doubts(subtask: Subtask, table: np.ndarray) -> Iterator[str]:
-    """What can be scored, but suggests a mix-up."""
+    """What can be scored, but breaks the format and suggests a mix-up."""
     if subtask.task == 2:
-        odd, what = np.abs(table.sum(axis=1) - 1) > 0.02, "the five scores do not sum to 1"
-    elif subtask.task == 3:
-        odd = (table[:, 0] < 0) | (table[:, 0] > TASK3_POINTS)
-        what = f"the changepoint is outside 0…{TASK3_POINTS}"
-    else:
-        return
-    if odd.any():
-        yield f"{subtask}: {what} in {odd.sum()} rows (the first is row {odd.argmax() + 1})"
+        is_off = np.abs(table.sum(axis=1) - 1) > 0.02
+        yield from _where(subtask, is_off, "the five scores do not sum to 1")
+    if subtask.task == 3:
+        changepoints = Segments.of(table).changepoint
+        is_outside = (changepoints < 0) | (changepoints > TASK3_POINTS)
+        yield from _where(subtask, is_outside, f"the changepoint is outside 0…{TASK3_POINTS}")
+
+
+def remarks(subtask: Subtask, table: np.ndarray) -> Iterator[str]:
+    """Values outside the task's range that a sound method may give, as a fitted slope does."""
+    columns = TASKS[subtask.task].answer_columns
+    alphas = table[:, [name.startswith("alpha") for name in columns]]
+    is_outside = (alphas < 0) | (alphas > ALPHA_MAX)
+    yield from _where(subtask, is_outside, f"α is outside the task's range of 0…{ALPHA_MAX:g}")
+    if subtask.task == 2:
+        yield from _where(subtask, table < 0, "a score is negative")
+
+
+def _where(subtask: Subtask, is_odd: np.ndarray, what: str) -> Iterator[str]:
+    """`is_odd` marks rows, or their cells."""
+    rows = np.unique(np.nonzero(is_odd)[0])
+    if len(rows):
+        yield f"{subtask}: {what} in {len(rows)} rows (the first is row {rows[0] + 1})"
 
 
 def listed(subtasks: Iterable[Subtask]) -> str:

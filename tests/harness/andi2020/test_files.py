@@ -13,7 +13,6 @@ import harness
 from andi_elm import InputError
 from andi_elm.atomic import atomic_write
 from andi_elm.tracks import as_tracks
-from harness.andi2020 import sources
 from harness.andi2020.track_files import format_tracks
 from harness.files import text
 
@@ -147,7 +146,7 @@ def test_damaged_and_huge_input_is_refused(tmp_path, monkeypatch):
         read(path)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("task1.txt", "\n" * 10**6)
-    monkeypatch.setattr(sources, "RATIO_APPLIES_FROM", 1000)
+    monkeypatch.setattr("harness.files.sources.RATIO_APPLIES_FROM", 1000)
     with pytest.raises(InputError, match="200 times"):
         read(path)
     (tmp_path / "task1.txt").write_bytes(b"1" * (text.LONGEST_LINE + 1))

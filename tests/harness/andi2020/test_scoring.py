@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import strategies as st
 
 import harness
 from andi_elm import InputError
+from harness.andi2020.answer_files import rounded
 
 
 def answers(seed, n):
@@ -139,3 +141,43 @@ def test_the_paired_bootstrap_sees_a_small_steady_gain_and_no_lucky_one():
     right, wrong = ({(2, 1): np.eye(5)[[model] * 50]} for model in (0, 1))
     (row,) = harness.compare(wrong, right, {(2, 1): np.zeros(50)})
     assert (row["difference"], row["verdict"]) == (1, "B is better")
+
+
+def test_writing_never_changes_which_model_wins(tmp_path):
+    rng = np.random.default_rng(0)
+    tiny, near = 1e-30 * rng.random((200, 5)), 0.2 + 2e-5 * rng.random((200, 5))
+    table = np.vstack([tiny, near, np.full((1, 5), 0.2), rng.dirichlet(np.ones(5), 200)])
+    harness.write_submission({(2, 1): table}, tmp_path / "a.zip")
+    read = harness.read_submission(tmp_path / "a.zip")[2, 1]
+    np.testing.assert_array_equal(read.argmax(axis=1), table.argmax(axis=1))
+    np.testing.assert_array_equal(read, rounded(2, table))
+    np.testing.assert_array_equal(read[-200:], table[-200:].round(5))
+
+
+@pytest.mark.parametrize(
+    ("rows", "tracks", "is_fine"),
+    [(10_000, 16_618, True), (16_618, 10_000, True), (10_001, 16_618, False)],
+)
+def test_validate_and_score_agree_on_the_row_counts(cli, rows, tracks, is_fine):
+    Path("ref1.txt").write_text("1;1\n" * tracks)
+    harness.write_submission({(1, 1): np.ones(rows)}, "a.zip")
+    cli("validate", "a.zip", "--data", "ref1.txt", code=0 if is_fine else 1)
+    cli("score", "a.zip", "ref1.txt", code=0 if is_fine else 2)
+
+
+def test_both_remark_on_values_outside_the_range(cli):
+    truth = {(1, 1): [1, 1], (2, 1): [0], (3, 1): [[50, 0, 1, 0, 1]]}
+    given = {(1, 1): [1, -50], (2, 1): [[2, -1, 0, 0, 0]], (3, 1): [[50, 0, 1, 0, 9]]}
+    for (task, dim), table in truth.items():
+        np.savetxt(f"ref{task}.txt", np.column_stack([np.full(len(table), dim), table]), "%g", ";")
+    harness.write_submission(given, "a.zip")
+    for err in (cli("validate", "a.zip").err, cli("score", "a.zip", ".").err):
+        assert err.count("outside the task's range") == 2
+        assert "the first is row 2" in err
+        assert "negative" in err
+
+
+def test_validate_does_not_blame_a_sound_file_for_a_wrong_setting(cli, monkeypatch):
+    harness.write_submission({(1, 1): [1]}, "a.zip")
+    monkeypatch.setenv("ANDI_ELM_THREADS", "0")
+    assert "ANDI_ELM_THREADS" in cli("validate", "a.zip", code=2).err
