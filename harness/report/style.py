@@ -4,7 +4,9 @@ A colour stands for a group of tracks, and a line's dashes and markers for a sub
 """
 
 import io
-from contextlib import AbstractContextManager
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -29,24 +31,28 @@ _LINES = (
 MOST_LINES = len(_LINES)
 
 
-def applied() -> AbstractContextManager[None]:
-    return matplotlib.rc_context(
-        {
-            "font.size": 9,
-            "axes.titlesize": 9.5,
-            "axes.titley": 1.0,  # or every drawing measures where the title should go
-            "axes.spines.top": False,
-            "axes.spines.right": False,
-            "legend.frameon": False,
-            "legend.fontsize": 8,
-            "lines.markersize": 3.5,
-            "lines.linewidth": 1.3,
-            "pdf.fonttype": 3,  # cutting a TrueType font to size would triple the time
-            "text.parse_math": False,  # a $ in a name is a $
-            "text.usetex": False,
-            "axes.formatter.use_mathtext": False,
-        }
-    )
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.titley": 1.0,  # or every drawing measures where the title should go
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.markersize": 3.5,
+    "lines.linewidth": 1.3,
+    "pdf.fonttype": 3,  # cutting a TrueType font to size would triple the time
+    "text.parse_math": False,  # a $ in a name is a $
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+}
+_DRAWING = threading.RLock()  # Matplotlib's settings belong to the whole process
+
+
+@contextmanager
+def applied() -> Iterator[None]:
+    with _DRAWING, matplotlib.rc_context(_SETTINGS):
+        yield
 
 
 def line(index: int) -> dict[str, Any]:

@@ -28,10 +28,8 @@ def draw_sweep(table: pd.DataFrame, chosen: list[dict[str, Any]], stem: Path) ->
             rows = table.query(
                 "task == @row['task'] and dim == @row['dim'] and tracks == @row['tracks']"
             )
-            line, column = (
-                grid[tasks.index(row["task"])],
-                columns.index((row["dim"], row["tracks"])),
-            )
+            line = grid[tasks.index(row["task"])]
+            column = columns.index((row["dim"], row["tracks"]))
             _scores(line[column], rows, row)
             seconds = rows.groupby("nodes")["train_seconds"].mean().dropna()
             label = f"{row['dim']}D, {row['tracks']:,} tracks"
@@ -64,10 +62,8 @@ def _scores(axes: Axes, rows: pd.DataFrame, chosen: dict[str, Any]) -> None:
     style.plain_log_ticks(axes)
     # Heavy overfitting would flatten the part that matters.
     means = rows.groupby(["split", "nodes"])["value"].mean()
-    if (
-        not TASKS[chosen["task"]].metrics[0].higher_is_better
-        and means.max() > 1.3 * means["train"].max()
-    ):
+    is_error = TASKS[chosen["task"]].metrics[0].best == 0
+    if is_error and means.max() > 1.3 * means["train"].max():
         axes.set_ylim(0.95 * means.min(), 1.3 * means["train"].max())
     title = f"Task {chosen['task']}, {chosen['dim']}D, {chosen['tracks']:,} tracks"
     axes.set(title=title, xlabel="hidden nodes", ylabel=chosen["metric"].upper())

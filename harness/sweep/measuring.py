@@ -17,6 +17,7 @@ from andi_elm.kernels.threads import slices
 from andi_elm.paper.network import ROWS_PER_BLOCK, Network
 from andi_elm.paper.solver import decode, encode, task_features
 from andi_elm.seeds import random_stream
+from andi_elm.tasks import Segments
 from harness.andi2020.label_files import truth_of
 from harness.andi2020.simulation.stream import simulate_batches
 from harness.andi2020.tasks import TASKS, Subtask
@@ -89,18 +90,25 @@ def _measure(
             hidden = network.hidden(inputs[rows])
             for count in nodes:
                 given = decode(task, blas.dgemm(1.0, hidden[:, :count], readouts[count]))
-                sums[count] += metric.per_track(given, true[rows, :1]).sum()
+                sums[count] += _headline_values(task, given, true[rows]).sum()
         for count in nodes:
             yield {
-                **subtask._asdict(),
-                **{
-                    "tracks": size,
-                    "nodes": count,
-                    "run": run,
-                    "split": split,
-                    "metric": metric.key,
-                },
+                "task": task,
+                "dim": subtask.dim,
+                "tracks": size,
+                "nodes": count,
+                "run": run,
+                "split": split,
+                "metric": metric.key,
                 "value": float(metric.of_mean(np.array(sums[count] / len(true)))),
                 "train_seconds": round(seconds[count], 4) if run == 0 else np.nan,
-                **{"seed": plan.seed, "held_out": plan.held_out, "version": VERSION},
+                "seed": plan.seed,
+                "held_out": plan.held_out,
+                "version": VERSION,
             }
+
+
+def _headline_values(task: int, given: np.ndarray, true: np.ndarray) -> np.ndarray:
+    if task == 3:  # the sweep's network gives the changepoint alone
+        return (given.ravel() - Segments.of(true).changepoint) ** 2
+    return TASKS[task].metrics[0].per_track(given, true)

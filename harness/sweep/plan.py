@@ -22,8 +22,12 @@ class Plan:
         return sorted({count for count in self.nodes if count < size})
 
 
+def _up_to(most: int) -> tuple[int, ...]:
+    return tuple(count for count in NODES if count <= most)
+
+
 PRESETS = {
-    "quick": Plan(subtasks(), NODES[:8], (10_000,), runs=2),
-    "fig2": Plan(subtasks(), NODES[:9], (10_000,), runs=10),
+    "quick": Plan(subtasks(), _up_to(2000), (10_000,), runs=2),
+    "fig2": Plan(subtasks(), _up_to(5000), (10_000,), runs=10),
     "fig3": Plan(subtasks(dims=[1]), NODES, (5000, 10_000, 50_000), runs=10),
 }

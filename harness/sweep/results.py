@@ -19,8 +19,10 @@ log = logging.getLogger(__name__)
 
 VERSION = 1
 SPLITS = ("train", "validation", "test")
-KEY = ["seed", "held_out", "task", "dim", "tracks", "nodes", "run", "split"]
-COLUMNS = [*KEY[2:], "metric", "value", "train_seconds", *KEY[:2], "version"]
+_DATA = ["seed", "held_out"]
+_MEASURED = ["task", "dim", "tracks", "nodes", "run", "split"]
+KEY = [*_DATA, *_MEASURED]
+COLUMNS = [*_MEASURED, "metric", "value", "train_seconds", *_DATA, "version"]
 PAPER_NODES_1D = {5000: (200, 500, 1000), 50_000: (1000, 2000, 10_000)}  # Fig. 3, by task
 
 
@@ -67,7 +69,7 @@ def choose(table: pd.DataFrame) -> list[dict[str, Any]]:
     for (task, dim, size), rows in table.groupby(["task", "dim", "tracks"]):
         means = rows.pivot_table("value", "nodes", "split")
         metric, validation = TASKS[task].metrics[0], means["validation"]
-        best = validation.idxmax() if metric.higher_is_better else validation.idxmin()
+        best = (validation - metric.best).abs().idxmin()
         row = {"task": int(task), "dim": int(dim), "tracks": int(size), "nodes": int(best)}
         scores = {split: float(means.loc[best, split]) for split in SPLITS}
         chosen.append(

@@ -60,16 +60,20 @@ def histograms_by_model(table: pd.DataFrame, title: str) -> Figure:
     figure, colours = Figure((WIDTH, 5.2)), _share_colours()
     figure.suptitle(title, size=9.5)
     for index, (name, rows) in enumerate(table.groupby("model")):
-        axes = figure.add_axes((0.14 + index % 2 * 0.46, 0.69 - index // 2 * 0.305, 0.35, 0.205))
+        line, column = divmod(index, 2)
+        axes = figure.add_axes((0.14 + column * 0.46, 0.69 - line * 0.305, 0.35, 0.205))
         _paint(axes, rows["share"], numbers.ALPHA_EDGES, colours)
         _diagonal(axes, numbers.ALPHA_EDGES)
         mae = rows["mae"].iloc[0]
         axes.set(
-            title=f"{name}, MAE {mae:.2f}" if mae >= 0 else name,
+            title=name if np.isnan(mae) else f"{name}, MAE {mae:.2f}",
             xticks=[0.5, 1, 1.5, 2],
             yticks=[0.5, 1, 1.5, 2],
         )
-        axes.set(xlabel="true α" * (index >= 3), ylabel="predicted α" * (index % 2 == 0))
+        if index + 2 >= len(MODELS):  # no panel is below it
+            axes.set_xlabel("true α")
+        if column == 0:
+            axes.set_ylabel("predicted α")
     bar = figure.add_axes((0.6, 0.2, 0.35, 0.02))
     figure.colorbar(
         colours,
@@ -196,7 +200,7 @@ def rmse_by_position(table: pd.DataFrame, title: str, names: Sequence[str]) -> F
 
 def hits(table: pd.DataFrame, title: str, names: Sequence[str]) -> Figure:
     submissions = _submissions(table, names)
-    marked = [4, 9, 19, 49, 99]
+    marked = [tolerance - 1 for tolerance in (5, 10, 20, 50, 100)]  # their rows
     keys = {f"{name} ": _key(look) for name, _, look in submissions}
     keys["marks: ε = 5, 10, 20, 50, 100"] = _key({"lw": 0})
     figure, axes = _curves(title, "RMSE of the hits (points)", "fraction of hits", keys)

@@ -1,11 +1,13 @@
 """A report from submissions and truth on disk."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from andi_elm.arguments import as_optional_path, as_path, as_whole_number
 from andi_elm.errors import InputError
 from harness.andi2020.answer_files import read_submission, read_truth
 from harness.andi2020.detection_file import read_detection
@@ -15,7 +17,7 @@ from harness.andi2020.scoring import rows_to_score
 from harness.andi2020.sources import files_in, find_beside
 from harness.andi2020.tasks import Answers, Subtask
 from harness.andi2020.track_files import find_tracks, read_task
-from harness.files.outputs import check_output
+from harness.files.outputs import check_files_folder, check_output
 from harness.files.text import printable
 
 log = logging.getLogger(__name__)
@@ -30,8 +32,13 @@ def write_report(
     first: int | None = None,
 ) -> None:
     """One HTML page. Lengths come from labels beside the truth, else from the tracks."""
-    paths, truth, tracks = [Path(p) for p in submissions], Path(truth), Path(data) if data else None
-    check_output(Path(out), files_in(*paths, truth, tracks), ".html")
+    paths, truth, out = _as_paths(submissions), as_path(truth, "truth"), as_path(out, "out")
+    tracks = as_optional_path(data, "data")
+    if first is not None:
+        first = as_whole_number(first, "the number of rows to score", least=1)
+    inputs = files_in(*paths, truth, tracks)
+    check_output(out, inputs, ".html")
+    check_files_folder(out, inputs)
     stems = [path.resolve().stem for path in paths]
     contenders = {}
     for path, stem in zip(paths, stems):
@@ -40,14 +47,22 @@ def write_report(
         contenders[printable(name)] = Contender(answers, read_detection(path, answers))
     true = read_truth(truth)
     labels = read_labels(truth, true)
-    test_set = truth.resolve().name + " (simulated)" * bool(labels)
+    test_set = f"{truth.resolve().name} (simulated)" if labels else truth.resolve().name
     try:
         _add_lengths(labels, true, tracks, truth, first)
     except InputError as error:
         if tracks:
             raise
         log.warning("The files beside the truth give no lengths: %s", error)
-    write_page(contenders, true, labels, test_set, Path(out), first)
+    write_page(contenders, true, labels, test_set, out, first)
+
+
+def _as_paths(submissions: Any) -> list[Path]:
+    is_list = isinstance(submissions, Iterable) and not isinstance(submissions, str)
+    given = list(submissions) if is_list else [submissions]
+    if not given:
+        raise InputError("a report needs a submission")
+    return [as_path(path, "a submission") for path in given]
 
 
 def _add_lengths(

@@ -5,6 +5,7 @@ import pandas as pd
 
 from andi_elm.constants import MODELS, TASK3_POINTS
 from andi_elm.solver import EDGE
+from andi_elm.tasks import Segments
 
 # Each cell of α holds two values of the challenge's grid, and no value lies on an edge.
 ALPHA_EDGES = np.arange(21) / 10 + 0.025
@@ -114,15 +115,17 @@ def hits(true: np.ndarray, predicted: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({"tolerance": tolerances, "fraction": counts / len(errors), "rmse": rmse})
 
 
-def rmse_by_exponents(truth: np.ndarray, predicted: np.ndarray) -> pd.DataFrame:
-    first, second = (_cells(truth[:, column], PAIR_EDGES) for column in (2, 4))
+def rmse_by_exponents(true: Segments, predicted: np.ndarray) -> pd.DataFrame:
+    first, second = _cells(true.alpha1, PAIR_EDGES), _cells(true.alpha2, PAIR_EDGES)
     names = dict.fromkeys(("first", "second"), _centres(PAIR_EDGES))
-    return _grid(first, second, dict(names), len(PAIR_EDGES) - 1, (predicted - truth[:, 0]) ** 2)
+    squares = (predicted - true.changepoint) ** 2
+    return _grid(first, second, dict(names), len(PAIR_EDGES) - 1, squares)
 
 
-def rmse_by_models(truth: np.ndarray, predicted: np.ndarray) -> pd.DataFrame:
+def rmse_by_models(true: Segments, predicted: np.ndarray) -> pd.DataFrame:
     names: dict[str, object] = {"first": MODELS, "second": MODELS}
-    return _grid(truth[:, 1], truth[:, 3], names, len(MODELS), (predicted - truth[:, 0]) ** 2)
+    squares = (predicted - true.changepoint) ** 2
+    return _grid(true.model1, true.model2, names, len(MODELS), squares)
 
 
 def roc(changepoints: np.ndarray, scores: np.ndarray) -> pd.DataFrame:

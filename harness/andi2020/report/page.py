@@ -15,6 +15,7 @@ from harness.andi2020.report import drawing
 from harness.andi2020.report.panels import NEEDS, PANELS, Case, Panel
 from harness.andi2020.scoring import Score, align, score_subtask
 from harness.andi2020.tasks import TASKS, Answers, Subtask
+from harness.files.outputs import files_folder
 from harness.files.tables import Table, as_csv
 from harness.files.text import printable, spreadsheet_text
 from harness.leaderboard.boards import BUILT_IN_FOLDER, read_board
@@ -54,17 +55,14 @@ def write_page(
                 "given": given[subtask],
                 "true": true[subtask],
             }
-    cases, names, folder = dict(sorted(cases.items())), list(contenders), markup.files_folder(path)
+    cases = dict(sorted(cases.items()))
+    names, folder = list(contenders), files_folder(path)
 
     scores = {
         (name, s): score_subtask(s, c["given"], c["true"])
         for s in cases
         for name, c in cases[s].items()
     }
-    write_text(
-        folder / "scores.csv",
-        as_csv({"submission": name} | row for (name, _), row in scores.items()),
-    )
     parts = [
         markup.tag("p", f"Test set: {test_set}."),
         markup.table(_score_table(scores, names, test_set)),
@@ -77,10 +75,14 @@ def write_page(
         warnings.filterwarnings("ignore", "Glyph")  # a name may have letters that the font lacks
         for number, task in TASKS.items():
             own = {subtask: found for subtask, found in cases.items() if subtask.task == number}
-            parts += [markup.tag("h2", f"Task {number}: {task.title}")] * bool(own)
+            if own:
+                parts.append(markup.tag("h2", f"Task {number}: {task.title}"))
             for panel in (panel for panel in PANELS if panel.task == number):
-                parts += _panel(panel, own, names, folder) if own else []
+                if own:
+                    parts += _panel(panel, own, names, folder)
                 advance(1)
+    rows = ({"submission": name} | row for (name, _), row in scores.items())
+    write_text(folder / "scores.csv", as_csv(rows))
     markup.write_page(path, f"AnDi report: {', '.join(names)}", parts)
 
 
@@ -121,9 +123,9 @@ def _panel(panel: Panel, cases: Cases, names: list[str], folder: Path) -> Iterat
         if panel.overlays:
             figure = panel.draw(pd.concat(found), f"{subtask.dim}D", names=names)
         else:
-            figure = panel.draw(
-                found[0], f"{subtask.dim}D, {drawing.short(found[0]['submission'].iloc[0])}"
-            )
+            shown = found[0]
+            name = drawing.short(shown["submission"].iloc[0])
+            figure = panel.draw(shown, f"{subtask.dim}D, {name}")
         stem = folder / f"task{panel.task}_{panel.name}_{subtask.dim}d"
         figures.append(
             markup.figure(style.save(figure, stem), f"{panel.title}, {subtask.dim}D", stem)
@@ -131,7 +133,7 @@ def _panel(panel: Panel, cases: Cases, names: list[str], folder: Path) -> Iterat
 
     yield markup.tag("h3", panel.title)
     for need in dict.fromkeys(lacking.values()):
-        who = f" for {', '.join(n for n in lacking if lacking[n] == need)}" * bool(figures)
+        who = f" for {', '.join(n for n in lacking if lacking[n] == need)}" if figures else ""
         yield markup.tag("p", f"Left out{who}: this panel needs {need}.", "aside")
     if figures:
         table, path = pd.concat(tables), folder / f"task{panel.task}_{panel.name}.csv"

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from andi_elm.tasks import Segments
 from harness.andi2020.report import drawing, numbers
+from harness.andi2020.tasks import TASKS
 
 # One submission in one subtask: "given" and "true" answers, and whatever labels are known.
 Case = dict[str, np.ndarray]
@@ -35,21 +37,39 @@ class Panel:
     caption: str = ""
 
 
-def _firsts(case: Case) -> tuple[np.ndarray, np.ndarray]:
+def _headline(case: Case) -> tuple[np.ndarray, np.ndarray]:
+    """The true and the predicted α in task 1, or changepoint in task 3: the first column."""
     return case["true"][:, 0], case["given"][:, 0]
 
 
-def _by_length(task: int, name: str, title: str, label: str | None, caption: str = "") -> Panel:
-    def table(case: Case) -> pd.DataFrame:
-        true, given = _firsts(case)
-        values = np.abs(given - true) if task == 1 else case["given"].argmax(axis=1) == true
-        group = {"snr": numbers.snr_groups, "alpha": numbers.alpha_groups}
-        return numbers.by_length(
-            values, case["length"], group[label](case[label]) if label else "all"
-        )
+def _models(case: Case) -> tuple[np.ndarray, np.ndarray]:
+    """The true and the predicted model, in task 2."""
+    return case["true"].ravel(), case["given"].argmax(axis=1)
 
-    draw = partial(drawing.by_length, metric="MAE" if task == 1 else "F1")
-    return Panel(task, name, title, table, draw, ("length", *filter(None, [label])), True, caption)
+
+def _pairs(case: Case) -> tuple[Segments, np.ndarray]:
+    """The true segments and the predicted changepoint, in task 3."""
+    return Segments.of(case["true"]), Segments.of(case["given"]).changepoint
+
+
+def _groups(case: Case, label: str | None) -> np.ndarray | str:
+    if label == "snr":
+        return numbers.snr_groups(case["snr"])
+    if label == "alpha":
+        return numbers.alpha_groups(case["alpha"])
+    return "all"
+
+
+def _by_length(task: int, name: str, title: str, label: str | None, caption: str = "") -> Panel:
+    metric = TASKS[task].metrics[0]
+
+    def table(case: Case) -> pd.DataFrame:
+        values = metric.per_track(case["given"], case["true"])
+        return numbers.by_length(values, case["length"], _groups(case, label))
+
+    draw = partial(drawing.by_length, metric=metric.label)
+    needs = ("length", label) if label else ("length",)
+    return Panel(task, name, title, table, draw, needs, overlays=True, caption=caption)
 
 
 _SNR = "A track's SNR is the mean of 1/σ over its axes; in 1D the groups are exactly 1, 2 and 10."
@@ -58,7 +78,7 @@ PANELS = (
         1,
         "alpha",
         "Predicted against true α",
-        lambda case: numbers.histogram(*_firsts(case), numbers.ALPHA_EDGES),
+        lambda case: numbers.histogram(*_headline(case), numbers.ALPHA_EDGES),
         partial(drawing.histogram, edges=numbers.ALPHA_EDGES, quantity="α"),
         caption="Each column sums to 1. A prediction beyond the axes counts in the nearest cell.",
     ),
@@ -66,7 +86,7 @@ PANELS = (
         1,
         "alpha_by_model",
         "Predicted against true α, by model",
-        lambda case: numbers.histograms_by_model(*_firsts(case), case["model"]),
+        lambda case: numbers.histograms_by_model(*_headline(case), case["model"]),
         drawing.histograms_by_model,
         needs=("model",),
     ),
@@ -76,7 +96,7 @@ PANELS = (
         2,
         "confusion",
         "Confusion matrix",
-        lambda case: numbers.confusion(case["true"][:, 0], case["given"].argmax(axis=1)),
+        lambda case: numbers.confusion(*_models(case)),
         drawing.confusion,
         caption="Each column sums to 100%.",
     ),
@@ -87,14 +107,14 @@ PANELS = (
         3,
         "changepoint",
         "Predicted against true changepoint",
-        lambda case: numbers.histogram(*_firsts(case), numbers.POSITION_EDGES),
+        lambda case: numbers.histogram(*_headline(case), numbers.POSITION_EDGES),
         partial(drawing.histogram, edges=numbers.POSITION_EDGES, quantity="changepoint"),
     ),
     Panel(
         3,
         "rmse_by_position",
         "RMSE against position",
-        lambda case: numbers.rmse_by_position(*_firsts(case)),
+        lambda case: numbers.rmse_by_position(*_headline(case)),
         drawing.rmse_by_position,
         overlays=True,
     ),
@@ -102,7 +122,7 @@ PANELS = (
         3,
         "hits",
         "Hits against their RMSE, as the tolerance ε grows",
-        lambda case: numbers.hits(*_firsts(case)),
+        lambda case: numbers.hits(*_headline(case)),
         drawing.hits,
         overlays=True,
         caption="A hit is a prediction less than ε points from the changepoint.",
@@ -111,21 +131,21 @@ PANELS = (
         3,
         "rmse_by_exponents",
         "RMSE by pair of exponents",
-        lambda case: numbers.rmse_by_exponents(case["true"], case["given"][:, 0]),
+        lambda case: numbers.rmse_by_exponents(*_pairs(case)),
         partial(drawing.pairs, quantity="α"),
     ),
     Panel(
         3,
         "rmse_by_models",
         "RMSE by pair of models",
-        lambda case: numbers.rmse_by_models(case["true"], case["given"][:, 0]),
+        lambda case: numbers.rmse_by_models(*_pairs(case)),
         partial(drawing.pairs, quantity="model"),
     ),
     Panel(
         3,
         "roc",
         "ROC curve",
-        lambda case: numbers.roc(case["true"][:, 0], case["detection"]),
+        lambda case: numbers.roc(Segments.of(case["true"]).changepoint, case["detection"]),
         drawing.roc,
         needs=("detection",),
         overlays=True,

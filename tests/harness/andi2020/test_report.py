@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import harness
+from andi_elm.tasks import Segments
 from harness.andi2020.report import numbers
 
 
@@ -55,10 +56,11 @@ def test_rmse_by_position_and_by_pair():
     (row,) = numbers.rmse_by_position(truth[:, 0], predicted).itertuples()
     assert (row.position, row.rmse) == (5, 5)
     assert row.random == pytest.approx(np.sqrt(np.mean(np.arange(199) ** 2)))
-    assert filled(numbers.rmse_by_models(truth, predicted), "first", "second", "rmse") == [
+    segments = Segments.of(truth)
+    assert filled(numbers.rmse_by_models(segments, predicted), "first", "second", "rmse") == [
         ["ATTM", "LW", 5]
     ]
-    assert filled(numbers.rmse_by_exponents(truth, predicted), "first", "second", "rmse") == [
+    assert filled(numbers.rmse_by_exponents(segments, predicted), "first", "second", "rmse") == [
         [0.15, 1.9, 5]
     ]
 
