@@ -25,7 +25,7 @@ def standard_steps(track: np.ndarray) -> np.ndarray:
 
 def moments(track: np.ndarray) -> np.ndarray:
     steps = standard_steps(track)
-    x = np.vstack([0 * steps[:1], steps.cumsum(axis=0)])
+    x = np.vstack([np.zeros_like(steps[:1]), steps.cumsum(axis=0)])
     features = []
     for lag in range(1, 8):
         d = np.abs(x[lag:] - x[:-lag])

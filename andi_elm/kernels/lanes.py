@@ -154,9 +154,8 @@ def _type_store(context: Any) -> Any:
 
 @lower_builtin(lanes, types.Array)
 def _wrap(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    table = cgutils.create_struct_proxy(signature.return_type)(context, builder)
-    table.array = values[0]
-    return impl_ret_borrowed(context, builder, signature.return_type, table._getvalue())
+    table = cgutils.make_anonymous_struct(builder, values)
+    return impl_ret_borrowed(context, builder, signature.return_type, table)
 
 
 def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from andi_elm.arguments import as_whole_number, check_seed
+from andi_elm.constants import DIMS
 from andi_elm.errors import InputError
 from andi_elm.tracks import Tracks
 from andi_elm.training_record import TrainingRecord
@@ -15,12 +17,13 @@ from harness.andi2020.answer_files import read_answers
 from harness.andi2020.label_files import Labels, read_labels, truth_of
 from harness.andi2020.simulation.stream import join_batches, join_labels, simulate_batches
 from harness.andi2020.sources import find_beside
-from harness.andi2020.tasks import Answers, Subtask, subtasks
+from harness.andi2020.tasks import TASKS, Answers, Subtask
 from harness.andi2020.track_files import Batches, find_tracks, read_task
 from harness.files.rows import refuse
 from harness.progress import stage
 
 DEFAULT_TRACKS = 10_000
+MOST_IN_MEMORY = 10_000_000  # tracks, which take 4 kB each in 1D
 Examples = Iterator[tuple[Subtask, Tracks, np.ndarray]]
 
 
@@ -105,8 +108,10 @@ class SimulatedTestSet(TestSet):
 
 def simulate(task: int, dim: int, n: int, seed: int = 0) -> tuple[list[np.ndarray], np.ndarray]:
     """The tracks that `andi-elm simulate` writes, and their truth: (n,), or (n, 5) in task 3."""
-    if (task, dim) not in subtasks() or n < 1:
-        raise InputError("the task and the dimension are 1, 2 or 3, and n is at least 1")
+    task = as_whole_number(task, "the task", 1, len(TASKS))
+    dim = as_whole_number(dim, "the dimension", 1, len(DIMS))
+    n = as_whole_number(n, "the number of tracks", 1, MOST_IN_MEMORY)
+    check_seed(seed)
     tracks, labels = join_batches(list(simulate_batches(task, dim, n, seed, "test")))
     truth = truth_of(task, labels)
     return list(tracks), truth if task == 3 else truth[:, 0]

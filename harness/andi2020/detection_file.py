@@ -6,6 +6,7 @@ import numpy as np
 
 from andi_elm.atomic import write_text
 from andi_elm.errors import InputError
+from andi_elm.tasks import Segments
 from harness.andi2020.tasks import Answers, Subtask
 from harness.files.documents import format_document, read_document
 
@@ -18,7 +19,7 @@ def write_detection(submission: Path, answers: Answers, detection: Answers) -> N
     rows = [
         {
             "dim": s.dim,
-            "changepoints": answers[s][:, 0].tolist(),
+            "changepoints": Segments.of(answers[s]).changepoint.tolist(),
             "scores": scores.tolist(),
         }
         for s, scores in detection.items()
@@ -35,10 +36,11 @@ def read_detection(submission: Path, answers: Answers) -> Answers:
     try:
         for row in rows:
             subtask = Subtask(3, row["dim"])
-            if subtask in answers and np.array_equal(row["changepoints"], answers[subtask][:, 0]):
-                found[subtask] = np.asarray_chkfinite(row["scores"], float).reshape(
-                    len(answers[subtask])
-                )
+            if subtask not in answers:
+                continue
+            if np.array_equal(row["changepoints"], Segments.of(answers[subtask]).changepoint):
+                scores = np.asarray_chkfinite(row["scores"], float)
+                found[subtask] = scores.reshape(len(answers[subtask]))
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged ({error!r}); delete it, or run again") from None
     return found

@@ -7,7 +7,7 @@ import numpy as np
 
 from andi_elm.errors import InputError
 from harness.andi2020.sources import find_beside
-from harness.andi2020.tasks import TASKS, Answers, Subtask
+from harness.andi2020.tasks import DECIMALS, TASKS, Answers, Subtask
 from harness.files.rows import read_rows
 from harness.files.sources import Source
 
@@ -21,10 +21,10 @@ def truth_of(task: int, labels: Labels) -> np.ndarray:
 
 
 def format_labels(dim: int, labels: Labels, with_header: bool) -> bytes:
-    header = ",".join(["dim", *labels]) + "\n"
+    header = ",".join(["dim", *labels]) + "\n" if with_header else ""
     line = f"{dim}" + ",%.10g" * len(labels) + "\n"
     rows = zip(*(column.tolist() for column in labels.values()))
-    return (header * with_header + "".join(line % row for row in rows)).encode()
+    return (header + "".join(line % row for row in rows)).encode()
 
 
 def read_labels(path: Path, truth: Answers) -> dict[Subtask, Labels]:
@@ -36,7 +36,9 @@ def read_labels(path: Path, truth: Answers) -> dict[Subtask, Labels]:
             for subtask in (subtask for subtask in truth if subtask.task == task):
                 chosen = table["dim"] == subtask.dim
                 labels = {name: column[chosen] for name, column in table.items() if name != "dim"}
-                if not np.array_equal(truth_of(task, labels).round(5), truth[subtask].round(5)):
+                if not np.array_equal(
+                    truth_of(task, labels).round(DECIMALS), truth[subtask].round(DECIMALS)
+                ):
                     raise InputError(f"{source} disagrees with the truth in {subtask}")
                 found[subtask] = labels
         except InputError as error:

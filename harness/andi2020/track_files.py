@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from andi_elm.constants import DIMS, MIN_POINTS, MOST_POINTS, TASK3_POINTS
+from andi_elm.arguments import as_path
+from andi_elm.constants import DIMS, MIN_POINTS, MOST_POINTS
 from andi_elm.errors import InputError
 from andi_elm.kernels.threads import slices, threaded_map
 from andi_elm.tracks import Tracks
@@ -18,6 +19,7 @@ from harness.progress import stage
 
 Batches = Iterator[tuple[Subtask, Tracks]]
 TRACKS_PER_BATCH = 2000
+MOST_VALUES_PER_BATCH = 10_000_000
 TRACKS_PER_WRITE = 100
 
 
@@ -30,7 +32,7 @@ def find_tracks(path: Path) -> dict[int, Source]:
 
 def read_tracks(path: str | Path) -> Batches:
     """The tracks of a folder, zip or file, in batches, in order within each subtask."""
-    for task, source in find_tracks(Path(path)).items():
+    for task, source in find_tracks(as_path(path)).items():
         yield from read_task(task, source)
 
 
@@ -55,7 +57,8 @@ def _chunks(task: int, source: Source, report: Report) -> Batches:
 
 
 def _faults(task: int, rows: Rows, dims: np.ndarray) -> Iterator[tuple[int, str]]:
-    is_submission = (rows.counts == 1 + len(TASKS[task].answer_columns)).all()
+    form = TASKS[task].form
+    is_submission = (rows.counts == 1 + len(form.answer_columns)).all()
     for row, (dim, count) in enumerate(zip(dims.tolist(), (rows.counts - 1).tolist())):
         if dim not in DIMS:
             yield row, f"a row starts with its dimension, 1, 2 or 3, not {dim:g}"
@@ -63,8 +66,8 @@ def _faults(task: int, rows: Rows, dims: np.ndarray) -> Iterator[tuple[int, str]
             yield row, f"{count + 1} values a row is a submission, but tracks are needed here"
         elif count % dim:
             yield row, f"{count} coordinates cannot be divided among {dim:g} dimensions"
-        elif (points := int(count // dim)) != TASK3_POINTS and task == 3:
-            yield row, f"the track has {points} points; task 3 needs exactly {TASK3_POINTS}"
+        elif (points := int(count // dim)) != form.exact_points and form.exact_points:
+            yield row, f"the track has {points} points; task {task} needs {form.length_rule}"
         elif points < MIN_POINTS:
             yield row, f"the track is too short: {points} points, where {MIN_POINTS} are needed"
         elif points > MOST_POINTS:
@@ -79,8 +82,9 @@ def _even_batches(chunks: Batches) -> Batches:
             pieces = waiting.setdefault(subtask, [])
             room = TRACKS_PER_BATCH - sum(map(len, pieces))
             pieces.append(tracks.select(slice(room)).compact())
-            is_full, tracks = len(tracks) >= room, tracks.select(slice(room, None))
-            if is_full or sum(len(piece.values) for piece in pieces) > 5000 * TRACKS_PER_BATCH:
+            is_full = len(tracks) >= room
+            tracks = tracks.select(slice(room, None))
+            if is_full or sum(len(piece.values) for piece in pieces) > MOST_VALUES_PER_BATCH:
                 yield subtask, Tracks.join(waiting.pop(subtask))
     for subtask in sorted(waiting):
         yield subtask, Tracks.join(waiting[subtask])

@@ -11,12 +11,13 @@ class Constant:
     """The same answer for every track: the middle of each range."""
 
     def predict(self, task: int, tracks: Sequence[np.ndarray]) -> np.ndarray:
-        answer = {
-            1: [1.0],
-            2: [1 / len(MODELS)] * len(MODELS),
-            3: [TASK3_POINTS / 2, FBM, 1.0, FBM, 1.0],
-        }
-        return np.tile(answer[task], (len(tracks), 1))
+        if task == 1:
+            answer = [1.0]
+        elif task == 2:
+            answer = [1 / len(MODELS)] * len(MODELS)
+        else:
+            answer = [TASK3_POINTS / 2, FBM, 1.0, FBM, 1.0]
+        return np.tile(answer, (len(tracks), 1))
 
 
 class TaMsd:

@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from andi_elm.arguments import as_path, check_seed
+from andi_elm.arguments import as_optional_path, as_path, check_seed
 from andi_elm.errors import InputError
 from andi_elm.prediction import Prediction
 from andi_elm.training_record import TrainingRecord
@@ -59,13 +59,10 @@ def solve(
 ) -> Answers:
     """What `andi-elm submit` would write. Any failure of the method raises."""
     check_seed(seed)
-    has_training_data = train is not None and train != ""
-    if has_training_data:
-        training = file_training(as_path(train, "train"))
-    else:
-        training = simulated_training(DEFAULT_TRACKS, seed)
+    folder = as_optional_path(train, "train")
+    training = file_training(folder) if folder else simulated_training(DEFAULT_TRACKS, seed)
     test = FileTestSet(as_path(data, "data"), subtasks(), with_truth=False)
-    run = run_method(load_method(method, retrain=has_training_data), test, training, seed)
+    run = run_method(load_method(method, retrain=folder is not None), test, training, seed)
     if run.failures:
         raise InputError("; ".join(run.failure_lines()))
     if leak := run.leak_message():
