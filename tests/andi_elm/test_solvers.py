@@ -172,6 +172,6 @@ def test_elm_loads_neither_elm_plus_nor_the_harness():
     code = (
         "import sys, numpy, andi_elm;"
         "andi_elm.Elm(1).fit(numpy.random.rand(30, 20), numpy.ones(30));"
-        "assert not {'harness', 'andi_elm.lanes'} & set(sys.modules)"
+        "assert not {'harness', 'andi_elm.plus'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
