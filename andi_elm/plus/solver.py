@@ -63,13 +63,6 @@ class ElmPlus(Solver):
             tracks = tracks.cut(np.zeros_like(first_points), first_points)
         return plus_features(self.task, tracks)
 
-    def _features(self, tracks: Tracks) -> tuple[Tracks, np.ndarray]:
-        """This and `_answer` serve screening, until it uses `Analyst`."""
-        return tracks, self.features(tracks)
-
-    def _answer(self, given: tuple[Tracks, np.ndarray], lengths: np.ndarray) -> np.ndarray:
-        return np.column_stack([*self._predict(*given).parts().values()])
-
     def _describe(self, tracks: Tracks, labels: np.ndarray) -> dict[str, np.ndarray]:
         features = self.features(tracks).astype(np.float16)  # so that a million tracks fit
         return {"features": features, "labels": labels, "lengths": tracks.lengths}
