@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from harness.files.text import markdown_text, spreadsheet_text
+from harness.files.text import markdown_cell, markdown_text, spreadsheet_text
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,8 @@ def as_markdown(table: Table, level: int = 2) -> str:
         return f"| {' | '.join(cells)} |"
 
     lines = [f"{'#' * level} {markdown_text(table.title)}", ""]
-    lines += [line(map(markdown_text, table.header)), line("---" for _ in table.header)]
-    lines += [line(map(markdown_text, row)) for row in table.rows]
+    lines += [line(map(markdown_cell, table.header)), line("---" for _ in table.header)]
+    lines += [line(map(markdown_cell, row)) for row in table.rows]
     if table.note:
         lines += ["", markdown_text(table.note)]
     return "\n".join([*lines, ""])

@@ -91,8 +91,11 @@ def spreadsheet_text(text: str) -> str:
     return f"'{text}" if is_formula and not re.fullmatch(r"[+-]\d+(\.\d+)?", text) else text
 
 
+def markdown_cell(text: str) -> str:
+    """For a table's cell, in which no list can start."""
+    return _MARKUP.sub(r"\\\g<0>", printable(text).strip()).replace("<", "&lt;")
+
+
 def markdown_text(text: str) -> str:
-    """For a heading, a paragraph or a table's cell."""
-    escaped = _MARKUP.sub(r"\\\g<0>", printable(text).strip())
-    escaped = re.sub(r"^(\d+)([.)])(?= |$)", r"\1\\\2", escaped)  # a numbered list
-    return escaped.replace("<", "&lt;")
+    """For a heading or a paragraph."""
+    return re.sub(r"^(\d+)([.)])(?= |$)", r"\1\\\2", markdown_cell(text))  # a numbered list
