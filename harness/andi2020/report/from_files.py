@@ -1,13 +1,10 @@
 """A report from submissions and truth on disk."""
 
 import logging
-from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from andi_elm.arguments import as_optional_path, as_path, as_whole_number
 from andi_elm.errors import InputError
 from harness.andi2020.answer_files import read_submission, read_truth
 from harness.andi2020.detection_file import read_detection
@@ -24,18 +21,9 @@ log = logging.getLogger(__name__)
 
 
 def write_report(
-    submissions: Sequence[str | Path],
-    truth: str | Path,
-    out: str | Path,
-    *,
-    data: str | Path | None = None,
-    first: int | None = None,
+    paths: list[Path], truth: Path, out: Path, tracks: Path | None, first: int | None
 ) -> None:
     """One HTML page. Lengths come from labels beside the truth, else from the tracks."""
-    paths, truth, out = _as_paths(submissions), as_path(truth, "truth"), as_path(out, "out")
-    tracks = as_optional_path(data, "data")
-    if first is not None:
-        first = as_whole_number(first, "the number of rows to score", least=1)
     inputs = files_in(*paths, truth, tracks)
     check_output(out, inputs, ".html")
     check_files_folder(out, inputs)
@@ -55,14 +43,6 @@ def write_report(
             raise
         log.warning("The files beside the truth give no lengths: %s", error)
     write_page(contenders, true, labels, test_set, out, first)
-
-
-def _as_paths(submissions: Any) -> list[Path]:
-    is_list = isinstance(submissions, Iterable) and not isinstance(submissions, str)
-    given = list(submissions) if is_list else [submissions]
-    if not given:
-        raise InputError("a report needs a submission")
-    return [as_path(path, "a submission") for path in given]
 
 
 def _add_lengths(
