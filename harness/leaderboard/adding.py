@@ -2,78 +2,80 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from andi_elm.errors import InputError
-from harness.andi2020.answer_files import read_submission, read_truth_beside
-from harness.andi2020.scoring import listed, score
+from harness.edition import Job, Trial, listed
 from harness.leaderboard.boards import (
-    BUILT_IN_FOLDER,
-    describe_truth,
+    Board,
+    built_in_board,
+    copy_of,
+    is_board,
     locate,
     new_board,
     read_board,
 )
-from harness.leaderboard.results import Result, package_versions, result_of_run
-from harness.leaderboard.views import publish
-
-if TYPE_CHECKING:
-    from harness.andi2020.datasets import Training
-    from harness.methods.loading import Entry
-    from harness.methods.running import Run
+from harness.leaderboard.editions import challenge_of
+from harness.leaderboard.filing import file_results
+from harness.leaderboard.results import Result, result_of_submission, result_of_trial
 
 
 class Addition:
     """All that can be refused is refused before a method runs."""
 
-    def __init__(self, board: str, data: Path | None, first: int | None, replacing: bool) -> None:
+    def __init__(
+        self, board: str, data: Path | None, year: str | None, first: int | None, replacing: bool
+    ) -> None:
         self.data, self.first, self.replacing = data, first, replacing
-        self.truth = read_truth_beside(data) if data else {}
-        folder = locate(board)
-        if (folder / "board.json").exists():
-            self.board = read_board(folder)
-        elif data:
-            self.board = new_board(folder, describe_truth(self.truth, first))
-        else:
-            replica = read_board(BUILT_IN_FOLDER / "replica")
-            results = {
-                folder / "results" / path.name: result for path, result in replica.results.items()
-            }
-            title = new_board(folder, replica.test_set).title
-            self.board = replace(replica, folder=folder, title=title, results=results)
+        self.challenge = challenge_of(data, named=year)
+        self.truth = self.challenge.read_truth_beside(data) if data else None
+        self.board = self._open(locate(board))
+        if (data or year) and self.board.edition is not self.challenge:
+            raise InputError(
+                f"the board {self.board.folder} holds another test set: it is of the edition "
+                f"{self.board.edition.name}, not {self.challenge.name}"
+            )
+
+    def _open(self, folder: Path) -> Board:
+        if is_board(folder):
+            return read_board(folder)
+        if self.data:
+            return new_board(folder, self.challenge.describe(self.truth, self.first))
+        return copy_of(built_in_board(self.challenge.replica), folder)
 
     def add_submission(self, path: Path, name: str) -> str:
         if not self.data:
             raise InputError("a submission needs its --truth")
-        scores = score(read_submission(path), self.truth, self.first)
-        source = f"the submission {path.resolve().name}"
-        return self._file(Result(name, scores, source=source, versions=package_versions()))
+        answers = challenge_of(path, self.data).read_submission(path)
+        scores = self.challenge.score(answers, self.truth, self.first)
+        return self._file(result_of_submission(name, scores, path))
 
-    def add_method(
-        self, entry: "Entry", training: "Training", seed: int, name: str
-    ) -> tuple["Run", str]:
-        from harness.andi2020.datasets import FileTestSet, SimulatedTestSet, TestSet
-        from harness.methods.running import run_method
-
-        self.board.path_for(name, self.replacing)
+    def prepare(self, job: Job, name: str | None) -> Trial:
+        """The job's method, on the board's test set, under its name on the board."""
         if self.data:
-            covered = {
-                subtask: rows for subtask, rows in self.truth.items() if subtask in entry.covers
-            }
-            self.board.check_belongs(Result(name, describe_truth(covered, self.first)))
-            test: TestSet = FileTestSet(self.data, list(self.truth))
+            job = replace(job, data=self.data, contests=self.challenge.entered(self.truth))
         else:
-            test = SimulatedTestSet(self.board.subtasks, *self.board.simulated_size_and_seed())
-        done = run_method(entry, test, training, seed)
-        if not done.answers:
-            return done, "Nothing was added."
-        result = result_of_run(
-            done, test.truth, f"run by andi-elm on {test.description}", self.first
-        )
-        return done, self._file(replace(result, name=name))
+            simulation = self.board.checked_simulation()
+            job = replace(job, simulation=simulation, contests=list(self.board.contests))
+        trial = self.board.edition.trial(job)
+        self.name = trial.method if name is None else name
+        self.board.path_for(self.name, self.replacing)
+        if self.data:
+            test_set = self.challenge.by_contest(self.challenge.describe(self.truth, self.first))
+            if covered := [row for contest, row in test_set.items() if contest in trial.contests]:
+                self.board.check_belongs(Result(self.name, covered))
+        return trial
+
+    def add_trial(self, trial: Trial, seed: int) -> str:
+        if trial.leak:
+            raise InputError(f"nothing was added: {trial.leak}")
+        if not trial.has_answers:
+            return "Nothing was added."
+        source = f"run by andi-elm on {trial.test_set}"
+        result = result_of_trial(trial, trial.scores(self.first), source, seed)
+        return self._file(replace(result, name=self.name))
 
     def _file(self, result: Result) -> str:
-        board = self.board.with_result(result, self.replacing)
-        unwritten = [old.name for path, old in board.results.items() if not path.exists()]
-        publish(board, result.name, *unwritten)
-        return f"Added {result.name} to {board.folder}: {listed(result.by_subtask())}."
+        self.board.check_belongs(result)  # before a new board's folder is made
+        self.board.path_for(result.name, self.replacing)
+        file_results(self.board, [result], self.replacing)
+        return f"Added {result.name} to {self.board.folder}: {listed(result.by_contest)}."

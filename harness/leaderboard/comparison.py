@@ -1,42 +1,83 @@
 """Whether two submissions differ by more than the luck of the test set."""
 
 import logging
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from andi_elm.errors import InputError
-from harness.andi2020.scoring import align, interval, listed, per_track, resampled_means
-from harness.andi2020.tasks import TASKS, Answers
+from harness.edition import Pairing, listed
+from harness.leaderboard.editions import challenge_of_answers
 
 log = logging.getLogger(__name__)
 
+NO_WINNER = "no clear difference"
+TAIL = 0.025  # on each side of a 95% interval
+ROUNDING = 1e-12
+# Between equal methods, five tracks all favour the same one in 1 case of 16.
+FEWEST_DIFFERING = 6
 
-def compare(
-    a: Answers, b: Answers, truth: Answers, first: int | None = None
-) -> list[dict[str, Any]]:
-    """For each subtask and metric: both scores, b − a, its 95% interval, and a verdict.
+
+def compare(a: Any, b: Any, truth: Any, first: int | None = None) -> list[dict[str, Any]]:
+    """For each contest and metric: both scores, b − a, its 95% interval, and a verdict.
 
     The bootstrap is paired: each resample scores both submissions on the same tracks.
     """
-    (a, true_a), (b, _) = align(a, truth, first), align(b, truth, first)
-    if not (common := [subtask for subtask in a if subtask in b]):
-        raise InputError(f"nothing to compare: A has {listed(a)}, and B has {listed(b)}")
-    if lone := set(a) ^ set(b):
+    challenge = challenge_of_answers(a, b, truth)
+    pairings = challenge.pair(a, b, truth, first)
+    in_a, in_b = challenge.entered(a), challenge.entered(b)
+    if not pairings:
+        raise InputError(
+            f"nothing to compare: A has {listed(in_a)}, B has {listed(in_b)}, and the truth has "
+            f"{listed(challenge.entered(truth))}"
+        )
+    if lone := [
+        contest for contest in challenge.contests if (contest in in_a) != (contest in in_b)
+    ]:
         log.warning("Not compared, since only one entered: %s.", listed(lone))
-    rows = []
-    for subtask in common:
-        values = np.hstack([per_track(subtask.task, x[subtask], true_a[subtask]) for x in (a, b)])
-        means, samples = values.mean(axis=0), resampled_means(values)
-        metrics = TASKS[subtask.task].metrics
-        for column, metric in enumerate(metrics):
-            pair = [column, column + len(metrics)]
-            score_a, score_b = metric.of_mean(means[pair]).tolist()
-            low, high = interval(np.diff(metric.of_mean(samples[:, pair])))
-            verdict = "no clear difference"
-            if low > 1e-12 or high < -1e-12:
-                verdict = "B is better" if metric.gain(low, 0) > 0 else "A is better"
-            row = {"task": subtask.task, "dim": subtask.dim, "n": len(values), "metric": metric.key}
-            outcome = {"difference": score_b - score_a, "interval": [low, high], "verdict": verdict}
-            rows.append(row | {"a": score_a, "b": score_b} | outcome)
-    return rows
+    return [row for pairing in pairings for row in _rows(pairing)]
+
+
+def _rows(pairing: Pairing) -> Iterator[dict[str, Any]]:
+    contest, withheld = pairing.contest, []
+    for column, metric in enumerate(contest.metrics):
+        a, b = float(pairing.a[column]), float(pairing.b[column])
+        resampled_a, resampled_b = pairing.resampled_a[:, column], pairing.resampled_b[:, column]
+        gains = metric.gain(resampled_b, resampled_a)
+        verdict = NO_WINNER
+        if pairing.differing[column] >= FEWEST_DIFFERING:
+            verdict = _verdict(gains, _expanded_tail(pairing.n))
+        if verdict != _verdict(gains, TAIL):
+            withheld.append(metric.label)
+        yield contest.keys | {
+            "n": pairing.n,
+            "metric": metric.key,
+            "a": a,
+            "b": b,
+            "difference": b - a,
+            "interval": np.percentile(resampled_b - resampled_a, [2.5, 97.5]).tolist(),
+            "verdict": verdict,
+        }
+    if withheld:
+        metrics = ", ".join(withheld)
+        log.warning("%s: too few %s to name a winner in %s.", contest, contest.unit, metrics)
+
+
+def _expanded_tail(n: int) -> float:
+    """A bootstrap of few items is too narrow, by as much as a normal is narrower than Student's t.
+
+    This is the expanded percentile interval of Hesterberg, Am. Stat. 69, 371 (2015).
+    """
+    return float(ndtr(math.sqrt(n / (n - 1)) * stdtrit(n - 1, TAIL)))
+
+
+def _verdict(gains_of_b: np.ndarray, tail: float) -> str:
+    low, high = np.quantile(gains_of_b, [tail, 1 - tail])
+    if low > ROUNDING:
+        return "B is better"
+    if high < -ROUNDING:
+        return "A is better"
+    return NO_WINNER

@@ -1,9 +1,17 @@
 """Ranks. Ties share the best rank that they span."""
 
-from harness.andi2020.tasks import TASKS, Subtask
+from statistics import fmean
+from typing import NamedTuple
+
+from harness.edition import Contest
 from harness.leaderboard.boards import Board
 
 TIE = 1e-10  # closer scores differ only by the order of a sum
+
+
+class Standing(NamedTuple):
+    rank: int
+    mean_rank: float
 
 
 def ranks(merits: dict[str, float]) -> dict[str, int]:
@@ -14,28 +22,28 @@ def ranks(merits: dict[str, float]) -> dict[str, int]:
     }
 
 
-def reciprocal_ranks(board: Board, subtask: Subtask) -> dict[str, float]:
-    """Each entry's mean of 1/rank over the task's metrics, by which the challenge ranked task 3."""
-    rows = {
-        result.name: row
-        for result in board.results.values()
-        if result.kind == "entry" and (row := result.by_subtask().get(subtask))
-    }
+def reciprocal_ranks(board: Board, contest: Contest) -> dict[str, float]:
+    """Each entry's mean of 1/rank over the contest's metrics, by which both challenges ranked."""
+    entered = [result for result in board.ranked_results if contest in result.by_contest]
+    rows = {result.name: result.by_contest[contest] for result in entered}
     by_metric = [
-        ranks({name: metric.gain(row[metric.key], 0) for name, row in rows.items()})
-        for metric in TASKS[subtask.task].metrics
+        ranks({name: metric.gain(row[metric.key], metric.best) for name, row in rows.items()})
+        for metric in contest.ranked_metrics
     ]
-    return {name: sum(1 / rank[name] for rank in by_metric) / len(by_metric) for name in rows}
+    return {name: fmean(1 / rank[name] for rank in by_metric) for name in rows}
 
 
-def subtask_ranks(board: Board, subtask: Subtask) -> dict[str, int]:
-    return ranks(reciprocal_ranks(board, subtask))
+def contest_ranks(board: Board, contest: Contest) -> dict[str, int]:
+    return ranks(reciprocal_ranks(board, contest))
 
 
-def overall(board: Board) -> dict[str, tuple[int, float]]:
-    """The rank by mean rank, and that mean, of those who entered every subtask."""
-    by_subtask = [subtask_ranks(board, subtask) for subtask in board.subtasks]
-    complete = [name for name in by_subtask[0] if all(name in rank for rank in by_subtask)]
-    means = {name: sum(rank[name] for rank in by_subtask) / len(by_subtask) for name in complete}
+def overall(board: Board) -> dict[str, Standing]:
+    """By mean rank, among those who entered every contest."""
+    if not board.edition.has_overall_rank:
+        return {}
+    by_contest = [contest_ranks(board, contest) for contest in board.contests]
+    names = [result.name for result in board.ranked_results]
+    complete = [name for name in names if all(name in rank for rank in by_contest)]
+    means = {name: fmean(rank[name] for rank in by_contest) for name in complete}
     places = ranks({name: -mean for name, mean in means.items()})
-    return {name: (places[name], means[name]) for name in complete}
+    return {name: Standing(places[name], means[name]) for name in complete}

@@ -1,7 +1,6 @@
-"""The organisers' released tables of truth and of every team's predictions."""
+"""The 2020 organisers' released tables of truth and of every team's predictions."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +8,12 @@ import pandas as pd
 
 from andi_elm.errors import InputError
 from harness.andi2020 import published
-from harness.andi2020.scoring import Score, identity, score, score_values, subtask_of
+from harness.andi2020.scoring import identity, score, score_values, subtask_of
 from harness.andi2020.tasks import Subtask, subtasks
+from harness.edition import Score
 from harness.files.delimited import read_frame
-from harness.leaderboard.boards import Board, new_board, read_board
+from harness.leaderboard.boards import Board, new_board
+from harness.leaderboard.filing import file_results
 from harness.leaderboard.results import Result, package_versions
 
 TRUTH_COLUMNS = {
@@ -50,16 +51,18 @@ REPORTED = {
 
 
 def import_tables(tables: Path, folder: Path, replacing: bool) -> Board:
-    """The board of every team in the tables."""
+    """File every team in the tables on the board in `folder`."""
     files = {path.name.lower(): path for path in tables.glob("*")}
     teams: dict[str, list[Score]] = {}
     test_set = {}
     for subtask in subtasks():
-        path = files.get(f"task{subtask.task}_{subtask.dim}d.csv")
-        if not (path := path or (files.get(GROUPED) if subtask == (2, 1) else None)):
+        path, read_scores = files.get(f"task{subtask.task}_{subtask.dim}d.csv"), _scores
+        if not path and subtask == Subtask(task=2, dim=1):
+            path, read_scores = files.get(GROUPED), _grouped
+        if not path:
             continue
         try:
-            for team, row in (_grouped if path.name.lower() == GROUPED else _scores)(path, subtask):
+            for team, row in read_scores(path, subtask):
                 teams.setdefault(team, []).append(row)
                 test_set[subtask] = {key: row[key] for key in ("task", "dim", "n", "truth")}
         except KeyError as error:
@@ -71,19 +74,18 @@ def import_tables(tables: Path, folder: Path, replacing: bool) -> Board:
     if not teams:
         raise InputError(f"{tables} holds none of the organisers' tables, such as task1_1d.csv")
 
-    if (folder / "board.json").exists():
-        board = read_board(folder)
-    else:
-        board = replace(new_board(folder, [*test_set.values()]), description=DESCRIPTION)
-    for team, scores in teams.items():
-        kind = "baseline" if team == BASELINE else "entry"
-        board = board.with_result(
-            Result(team, scores, kind, SOURCE, None, package_versions()), replacing
-        )
+    results = [
+        Result(team, scores, _kind(team), SOURCE, None, package_versions())
+        for team, scores in teams.items()
+    ]
     for name, (figures, source) in REPORTED.items():
         if scores := [row for row in published.as_scores(figures) if subtask_of(row) in test_set]:
-            board = board.with_result(Result(name, scores, "reported", source), replacing)
-    return board
+            results.append(Result(name, scores, "reported", source))
+    return file_results(new_board(folder, [*test_set.values()], DESCRIPTION), results, replacing)
+
+
+def _kind(team: str) -> str:
+    return "baseline" if team == BASELINE else "entry"
 
 
 def read_predictions(path: Path, task: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
@@ -112,9 +114,9 @@ def _grouped(path: Path, subtask: Subtask) -> Iterator[tuple[str, Score]]:
     """A group's F1 is its share of right labels, so their number follows, and the interval too."""
     table = read_frame(path, "num_traj")
     groups = _numbers(table, ["alpha", "length", "loc_error", "num_traj"])
-    sizes = groups[:, -1]
+    sizes = _numbers(table, ["num_traj"]).ravel()
     for team in (name for name in table if name not in LABEL_COLUMNS):
-        right = np.where(sizes > 0, _numbers(table, [team])[:, 0] * sizes, 0).sum()
+        right = np.where(sizes > 0, _numbers(table, [team]).ravel() * sizes, 0).sum()
         if not 0 <= right <= sizes.sum() <= 10**7:
             raise InputError(f"the column {team} or num_traj is not all shares and counts")
         values = np.arange(sizes.sum())[:, None] < round(right)

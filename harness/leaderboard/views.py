@@ -1,204 +1,185 @@
-"""A board as tables, records and Markdown."""
+"""A board as tables and as records."""
 
+import json
 import math
-from pathlib import Path
+from itertools import groupby
 from typing import Any
 
-from andi_elm.atomic import write_text
-from harness.andi2020.scoring import Score, subtask_of
-from harness.andi2020.tasks import TASKS, Metric, Subtask
-from harness.files.tables import Table, as_markdown
-from harness.files.text import markdown_text
-from harness.leaderboard.boards import BUILT_IN, BUILT_IN_FOLDER, Board, read_board
-from harness.leaderboard.ranking import overall, reciprocal_ranks, subtask_ranks
-from harness.leaderboard.results import KINDS, Result
+from harness.edition import Contest, Metric, Score
+from harness.files.tables import Table, as_csv
+from harness.leaderboard.boards import Board
+from harness.leaderboard.ranking import contest_ranks, overall, reciprocal_ranks
+from harness.leaderboard.results import Result
 
 NOT_ENTERED = "not entered"
-ON_BOTH = {"elm": "QuBI", "tamsd": "TA-MSD"}  # on replica, and on andi2020
-GENERATED = "<!-- Generated from the JSON files by `andi-elm leaderboard refresh`. -->"
+NO_FIGURE = "–"
+MOST_INTERVALS = 3  # contests side by side; more fit 100 columns only without their intervals
+NESTED = ("experiments", "sizes")  # what a score may hold that fits no cell of a table
+CLOCKS = {"train_seconds": "training, s", "predict_seconds": "prediction, s"}
+
+
+def plain(metric: Metric, row: Score) -> str:
+    return metric.show(row[metric.key]) if metric.key in row else NO_FIGURE
 
 
 def with_interval(metric: Metric, row: Score) -> str:
-    if metric.key not in row:
-        return "–"
-    ends = [f"{end:.{metric.decimals - 1}f}" for end in row.get(f"{metric.key}_interval", [])]
-    return metric.show(row[metric.key]) + (f" ({'–'.join(ends)})" if ends else "")
+    ends = row.get(f"{metric.key}_interval")
+    if metric.key not in row or not ends:
+        return plain(metric, row)
+    low, high = (f"{end:.{metric.decimals - 1}f}" for end in ends)
+    return f"{plain(metric, row)} ({low}–{high})"
 
 
-def _label(result: Result) -> str:
-    return result.name if result.kind == "entry" else f"{result.name} ({result.kind})"
-
-
-def _sizes(board: Board, shown: list[Subtask]) -> str:
-    sizes = [f"{row['n']:,}" for row in board.test_set if subtask_of(row) in shown]
-    return f"{' / '.join(sizes)} tracks."
-
-
-def _ordered(board: Board, shown: list[Subtask]) -> list[Result]:
-    """Those with a score in these subtasks: entries first, by their rank in the first subtask."""
-    places = [subtask_ranks(board, subtask) for subtask in shown]
-    return sorted(
-        (result for result in board.results.values() if result.by_subtask().keys() & set(shown)),
-        key=lambda r: (KINDS.index(r.kind), [p.get(r.name, math.inf) for p in places], r.name),
-    )
-
-
-def _by_dimension(board: Board, shown: list[Subtask]) -> Table:
-    task = TASKS[shown[0].task]
-    places = {subtask: subtask_ranks(board, subtask) for subtask in shown}
-
-    def cell(result: Result, subtask: Subtask) -> str:
-        if not (row := result.by_subtask().get(subtask)):
-            return NOT_ENTERED
-        place = places[subtask].get(result.name)
-        return f"{f'{place}.' if place else '':>3} {with_interval(task.metrics[0], row)}"
-
-    return Table(
-        f"Task {shown[0].task}, {task.title}: rank, {task.metrics[0].label} (95% interval)",
-        ["name", *(f"{subtask.dim}D" for subtask in shown)],
-        [[_label(r), *(cell(r, subtask) for subtask in shown)] for r in _ordered(board, shown)],
-        _sizes(board, shown),
-    )
-
-
-def _by_metric(board: Board, subtask: Subtask) -> Table:
-    task = TASKS[subtask.task]
-    places, merits = subtask_ranks(board, subtask), reciprocal_ranks(board, subtask)
-    rows = [
-        [
-            str(places.get(result.name, "")),
-            _label(result),
-            *(with_interval(metric, result.by_subtask()[subtask]) for metric in task.metrics),
-            f"{merits[result.name]:.3f}" if result.name in merits else "",
-        ]
-        for result in _ordered(board, [subtask])
-    ]
-    return Table(
-        f"Task {subtask.task}, {task.title}, {subtask.dim}D: ranked by mean reciprocal rank (MRR)",
-        ["rank", "name", *(metric.label for metric in task.metrics), "MRR"],
-        rows,
-        f"{_sizes(board, [subtask])} Those not listed did not enter.",
-    )
-
-
-def _overall(board: Board) -> Table:
-    places = overall(board)
-    entries = [result for result in board.results.values() if result.kind == "entry"]
-    entries.sort(key=lambda r: (places.get(r.name, (math.inf,))[0], -len(r.scores), r.name))
-    rows = []
-    for result in entries:
-        place, mean = places.get(result.name, (None, None))
-        seconds = [
-            f"{sum(row[key] for row in result.scores):.1f}"
-            if all(key in row for row in result.scores)
-            else "–"
-            for key in ("train_seconds", "predict_seconds")
-        ]
-        entered = f"{len(result.scores)} of {len(board.subtasks)}"
-        rows.append(
-            [str(place or "–"), result.name, f"{mean:.2f}" if mean else "–", entered, *seconds]
-        )
-    header = ["rank", "name", "mean rank", "subtasks entered", "training, s", "prediction, s"]
-    width = 6 if any(row[5] != "–" for row in rows) else 4
-    note = "A partial entry has no overall rank."
-    return Table("Overall", header[:width], [row[:width] for row in rows], note)
+def entry_scores(board: Board, contest: Contest, metric: Metric) -> list[float]:
+    """The ranked scores, the best first."""
+    entered = [result for result in board.ranked_results if contest in result.by_contest]
+    scores = [result.by_contest[contest][metric.key] for result in entered]
+    return sorted(scores, key=lambda value: metric.gain(metric.best, value))
 
 
 def board_tables(board: Board) -> list[Table]:
     tables = []
-    for number, task in TASKS.items():
-        shown = [subtask for subtask in board.subtasks if subtask.task == number]
-        if len(task.metrics) > 1:
-            tables += [_by_metric(board, subtask) for subtask in shown]
-        elif shown:
-            tables.append(_by_dimension(board, shown))
-    return [*tables, _overall(board)]
+    for _, group in groupby(board.contests, lambda contest: contest.heading):
+        shown = list(group)
+        if len(shown[0].ranked_metrics) > 1:
+            tables += [_by_metric(board, contest) for contest in shown]
+        else:
+            tables += [_by_contest(board, shown, metric) for metric in shown[0].metrics]
+    if board.edition.has_overall_rank:
+        tables.append(_overall(board))
+    return tables
 
 
-def board_records(board: Board) -> list[dict[str, Any]]:
-    """One for each result and subtask that it entered."""
-    records, totals = [], overall(board)
-    for subtask in board.subtasks:
-        places = subtask_ranks(board, subtask)
-        for result in _ordered(board, [subtask]):
+def title_table(board: Board) -> Table:
+    return Table(f"Board: {board.title}", [], [], board.description)
+
+
+def boards_as_json(boards: list[Board]) -> str:
+    described = [
+        {"board": board.title, "description": board.description, "test_set": board.test_set}
+        for board in boards
+    ]
+    records = [record for board in boards for record in _records(board)]
+    return json.dumps({"boards": described, "results": records}, indent=2)
+
+
+def boards_as_csv(boards: list[Board]) -> str:
+    return as_csv(
+        {key: cell for key, cell in record.items() if key not in NESTED}
+        for board in boards
+        for record in _records(board)
+    )
+
+
+def _records(board: Board) -> list[dict[str, Any]]:
+    """One for each result and contest that it entered."""
+    records = []
+    overall_ranks = {name: standing.rank for name, standing in overall(board).items()}
+    for contest in board.contests:
+        places = contest_ranks(board, contest)
+        for result in _ordered(board, [contest]):
             record = {"board": board.title, "name": result.name, "kind": result.kind}
             standing = {
                 "rank": places.get(result.name),
-                "overall_rank": totals.get(result.name, [None])[0],
+                "overall_rank": overall_ranks.get(result.name),
+                "source": result.source,
+                "trained_on": result.trained_on,
             }
-            records.append(
-                record | result.by_subtask()[subtask] | standing | {"source": result.source}
-            )
+            records.append(record | result.by_contest[contest] | standing)
     return records
 
 
-def entry_scores(board: Board, subtask: Subtask, metric: Metric) -> list[float]:
-    """The best first."""
-    rows = (r.by_subtask().get(subtask) for r in board.results.values() if r.kind == "entry")
-    return sorted((row[metric.key] for row in rows if row), reverse=metric.higher_is_better)
+def _label(result: Result) -> str:
+    return result.name if result.is_ranked else f"{result.name} ({result.kind})"
 
 
-def side_by_side() -> Table:
-    official, replica = map(read_board, (BUILT_IN_FOLDER / name for name in BUILT_IN))
+def _sizes(board: Board, shown: list[Contest]) -> str:
+    sizes = [f"{board.contests[contest]['n']:,}" for contest in shown]
+    return f"{' / '.join(sizes)} {shown[0].unit}."
 
-    def cell(result: Result | None, subtask: Subtask, metric: Metric) -> str:
-        row = result.by_subtask().get(subtask) if result else None
-        return metric.show(row[metric.key]) if row else "–"
+
+def _ordered(board: Board, shown: list[Contest]) -> list[Result]:
+    """Those with a score in these contests: the ranked first, by rank in the first contest."""
+    places = [contest_ranks(board, contest) for contest in shown]
+
+    def position(result: Result) -> tuple[Any, ...]:
+        unranked_kind = "" if result.is_ranked else result.kind
+        return unranked_kind, [place.get(result.name, math.inf) for place in places], result.name
+
+    entered = [result for result in board.results.values() if result.by_contest.keys() & set(shown)]
+    return sorted(entered, key=position)
+
+
+def _by_contest(board: Board, shown: list[Contest], metric: Metric) -> Table:
+    """One metric, with a column for each contest."""
+    places = {contest: contest_ranks(board, contest) for contest in shown}
+    has_room = len(shown) <= MOST_INTERVALS
+
+    def cell(result: Result, contest: Contest) -> str:
+        if not (row := result.by_contest.get(contest)):
+            return NOT_ENTERED
+        figure = with_interval(metric, row) if has_room else plain(metric, row)
+        if not metric.is_ranked:
+            return figure
+        place = f"{places[contest][result.name]}." if result.is_ranked else ""
+        return f"{place:>3} {figure}" if has_room else f"{place} {figure}"
+
+    content = f"rank, {metric.label}" if metric.is_ranked else metric.label
+    if has_room:
+        content += " (95% interval)"
+    return Table(
+        f"{shown[0].heading}: {content}",
+        ["name", *(contest.column for contest in shown)],
+        [[_label(r), *(cell(r, contest) for contest in shown)] for r in _ordered(board, shown)],
+        _sizes(board, shown),
+    )
+
+
+def _by_metric(board: Board, contest: Contest) -> Table:
+    """One contest, with a column for each metric."""
+    places, merits = contest_ranks(board, contest), reciprocal_ranks(board, contest)
+    rows = [
+        [
+            str(places.get(result.name, "")),
+            _label(result),
+            *(with_interval(metric, result.by_contest[contest]) for metric in contest.metrics),
+            f"{merits[result.name]:.3f}" if result.is_ranked else "",
+        ]
+        for result in _ordered(board, [contest])
+    ]
+    title = f"{contest.heading}, {contest.column}" if contest.column else contest.heading
+    return Table(
+        f"{title}: ranked by mean reciprocal rank (MRR)",
+        ["rank", "name", *(metric.label for metric in contest.metrics), "MRR"],
+        rows,
+        f"{_sizes(board, [contest])} Those not listed did not enter.",
+    )
+
+
+def _overall(board: Board) -> Table:
+    standings = overall(board)
+    clocks = [key for key in CLOCKS if any(_is_timed(r, key) for r in board.ranked_results)]
+
+    def position(result: Result) -> tuple[float, int, str]:
+        rank = standings[result.name].rank if result.name in standings else math.inf
+        return rank, -len(result.scores), result.name
 
     rows = []
-    for subtask in official.subtasks:
-        for metric in TASKS[subtask.task].metrics:
-            row = [f"{subtask}, {metric.label}"]
-            for ours, theirs in ON_BOTH.items():
-                row += [
-                    cell(r, subtask, metric) for r in (replica.find(ours), official.find(theirs))
-                ]
-            best = entry_scores(official, subtask, metric)[0]
-            row += [cell(replica.find("elm-plus"), subtask, metric), metric.show(best)]
-            rows.append(row)
-    names = [name for pair in (*ON_BOTH.items(), ("elm-plus", "best team")) for name in pair]
-    return Table(
-        "Side by side: replica (simulated) and andi2020 (official). Two test sets, so no ranking",
-        ["", *(f"{name}, {('simulated', 'official')[i % 2]}" for i, name in enumerate(names))],
-        rows,
-        "elm is QuBI's method and tamsd is TA-MSD's, so those pairs show how far the two sets "
-        "compare. QuBI entered the challenge before the paper, with its own training.",
-    )
+    for result in sorted(board.ranked_results, key=position):
+        rank = mean = NO_FIGURE
+        if standing := standings.get(result.name):
+            rank, mean = str(standing.rank), f"{standing.mean_rank:.2f}"
+        entered = f"{len(result.scores)} of {len(board.contests)}"
+        rows.append([rank, result.name, mean, entered, *(_seconds(result, key) for key in clocks)])
+    header = ["rank", "name", "mean rank", "subtasks entered", *(CLOCKS[key] for key in clocks)]
+    return Table("Overall", header, rows, "A partial entry has no overall rank.")
 
 
-def board_markdown(board: Board) -> str:
-    head = [
-        f"# {markdown_text(board.title)}\n",
-        f"{GENERATED}\n",
-        f"{markdown_text(board.description)}\n",
-    ]
-    sources: dict[str, list[str]] = {}
-    for result in board.results.values():
-        sources.setdefault(result.source or "not given", []).append(result.name)
-    credits = Table("Sources", ["names", "source"], [[", ".join(n), s] for s, n in sources.items()])
-    return "\n".join([*head, *map(as_markdown, [*board_tables(board), credits])])
+def _is_timed(result: Result, clock: str) -> bool:
+    return all(clock in row for row in result.scores)
 
 
-def index_markdown() -> str:
-    return (
-        f"# Leaderboards\n\n{GENERATED}\n\n"
-        "- [andi2020](andi2020/README.md): the challenge's teams, on its official test set.\n"
-        "- [replica](replica/README.md): our methods, on a simulation of it.\n\n"
-        f"{as_markdown(side_by_side())}"
-    )
-
-
-def pages(board: Board) -> dict[Path, str]:
-    """The Markdown files that follow from a board."""
-    found = {board.folder / "README.md": board_markdown(board)}
-    have_both = all((BUILT_IN_FOLDER / name / "board.json").exists() for name in BUILT_IN)
-    if have_both and board.folder.resolve().parent == BUILT_IN_FOLDER.resolve():
-        found[BUILT_IN_FOLDER / "README.md"] = index_markdown()
-    return found
-
-
-def publish(board: Board, *names: str) -> None:
-    """Write the board, the results of these names, and the Markdown."""
-    board.write_data(*names)
-    for path, text in pages(read_board(board.folder)).items():
-        write_text(path, text)
+def _seconds(result: Result, clock: str) -> str:
+    if not _is_timed(result, clock):
+        return NO_FIGURE
+    return f"{sum(row[clock] for row in result.scores):.1f}"

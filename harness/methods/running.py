@@ -2,27 +2,17 @@
 
 import logging
 from dataclasses import dataclass, field
-from pathlib import Path
 
-from andi_elm.arguments import as_optional_path, as_path, check_seed
 from andi_elm.errors import InputError
 from andi_elm.prediction import Prediction
 from andi_elm.training_record import TrainingRecord
 from harness.andi2020.answer_files import rounded
-from harness.andi2020.datasets import (
-    DEFAULT_TRACKS,
-    FileTestSet,
-    TestSet,
-    Training,
-    file_training,
-    simulated_training,
-)
+from harness.andi2020.datasets import TestSet, Training
 from harness.andi2020.scoring import listed
-from harness.andi2020.tasks import Answers, Subtask, subtasks
+from harness.andi2020.tasks import Answers, Subtask
 from harness.methods.entrant import Entrants
 from harness.methods.leaks import LeakSearch
-from harness.methods.loading import Entry, load_method
-from harness.methods.protocol import Method
+from harness.methods.loading import Entry
 
 log = logging.getLogger(__name__)
 
@@ -52,22 +42,6 @@ class Run:
             f"{self.method} ({counts}). Scores on training data are too good; take them out, or "
             "simulate the two sets with different seeds."
         )
-
-
-def solve(
-    method: str | type[Method], data: str | Path, *, train: str | Path | None = None, seed: int = 0
-) -> Answers:
-    """What `andi-elm submit` would write. Any failure of the method raises."""
-    check_seed(seed)
-    folder = as_optional_path(train, "train")
-    training = file_training(folder) if folder else simulated_training(DEFAULT_TRACKS, seed)
-    test = FileTestSet(as_path(data, "data"), subtasks(), with_truth=False)
-    run = run_method(load_method(method, retrain=folder is not None), test, training, seed)
-    if run.failures:
-        raise InputError("; ".join(run.failure_lines()))
-    if leak := run.leak_message():
-        log.warning("Warning: %s", leak)
-    return run.answers
 
 
 def run_method(entry: Entry, test: TestSet, training: Training, seed: int = 0) -> Run:
@@ -115,8 +89,3 @@ def _describe(training: TrainingRecord, entry: Entry) -> str:
     if training.first_track and not training.description and entry.file:
         return f"tracks that {entry.file.name} does not name"
     return training.description
-
-
-def teach(entrants: dict, entry: Entry, wanted: Subtask, training: Training, seed: int) -> None:
-    """For screening, until it uses `Analyst`."""
-    entrants[wanted] = Entrants(entry, training, seed).ready(wanted)

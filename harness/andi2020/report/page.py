@@ -10,6 +10,7 @@ import pandas as pd
 
 from andi_elm.atomic import write_text
 from andi_elm.errors import InputError
+from harness.andi2020.edition import CONTESTS
 from harness.andi2020.label_files import Labels
 from harness.andi2020.report import drawing
 from harness.andi2020.report.panels import NEEDS, PANELS, Case, Panel
@@ -18,7 +19,7 @@ from harness.andi2020.tasks import TASKS, Answers, Subtask
 from harness.files.outputs import files_folder
 from harness.files.tables import Table, as_csv
 from harness.files.text import printable, spreadsheet_text
-from harness.leaderboard.boards import BUILT_IN_FOLDER, read_board
+from harness.leaderboard.boards import built_in_board
 from harness.leaderboard.views import NOT_ENTERED, entry_scores, with_interval
 from harness.progress import stage
 from harness.report import markup, style
@@ -89,11 +90,11 @@ def write_page(
 def _score_table(
     scores: dict[tuple[str, Subtask], Score], names: list[str], test_set: str
 ) -> Table:
-    official, rows = read_board(BUILT_IN_FOLDER / "andi2020"), []
+    official, rows = built_in_board("andi2020"), []
     for subtask in dict.fromkeys(subtask for _, subtask in scores):
         for metric in TASKS[subtask.task].metrics:
             own = (scores.get((name, subtask)) for name in names)
-            teams = entry_scores(official, subtask, metric)
+            teams = entry_scores(official, CONTESTS[subtask], metric)
             scale = (teams[0], float(np.median(teams)), teams[-1])
             cells = [with_interval(metric, row) if row else NOT_ENTERED for row in own]
             rows.append([f"{subtask}, {metric.label}", *cells, *map(metric.show, scale)])

@@ -9,13 +9,14 @@ import pytest
 import harness
 from andi_elm.paper import solver as elm
 from harness.andi2020.answer_files import format_answers
+from harness.andi2020.edition import CONTESTS
 from harness.andi2020.tasks import Subtask
-from harness.leaderboard import replica
+from harness.leaderboard import boards
 from harness.leaderboard.boards import BUILT_IN, BUILT_IN_FOLDER, Board, read_board
-from harness.leaderboard.ranking import overall, subtask_ranks
+from harness.leaderboard.pages import pages
+from harness.leaderboard.ranking import contest_ranks, overall
 from harness.leaderboard.released_tables import read_predictions
 from harness.leaderboard.results import Result
-from harness.leaderboard.views import pages
 
 # What a correct scorer gets from the organisers' tables, by task and dimension.
 KNOWN = {
@@ -51,9 +52,9 @@ def test_andi2020_has_the_known_scores_and_ranks():
     board = read_board("andi2020")
     for subtask, teams in KNOWN.items():
         for team, figures in teams.items():
-            assert agrees(board.find(team).by_subtask()[subtask], figures), (subtask, team)
+            assert agrees(board.find(team).by_contest[CONTESTS[subtask]], figures), (subtask, team)
     for task, place, teams in ((1, 11, 13), (2, 9, 14)):
-        ranks = subtask_ranks(board, Subtask(task, 1))
+        ranks = contest_ranks(board, CONTESTS[task, 1])
         assert (ranks["QuBI"], len(ranks)) == (place, teams)
 
 
@@ -72,7 +73,7 @@ def test_importing_the_tables_gives_the_committed_board(cli, shared):
 def test_the_teams_predictions_score_right_as_submissions(cli, shared, subtask):
     task, dim = subtask
     truth, teams = read_predictions(shared / f"andi2020/task{task}_{dim}d.csv", task)
-    Path(f"ref{task}.txt").write_bytes(format_answers(dim, truth))
+    Path(f"ref{task}.txt").write_bytes(format_answers(Subtask(task, dim), truth))
     for team, figures in KNOWN[subtask].items():
         harness.write_submission({subtask: teams[team]}, "team.zip")
         cli("validate", "team.zip", "--data", ".")
@@ -84,7 +85,7 @@ def test_a_small_table_imports(cli):
         ",model,alpha,length,A,B,TA-MSD\n0,2,1,50,1.5,1.1,1\n1,2,0.5,50,0.5,0.5,0.5\n"
     )
     cli("leaderboard", "import", ".", "board")
-    assert subtask_ranks(read_board("board"), Subtask(1, 2)) == {"B": 1, "A": 2}
+    assert contest_ranks(read_board("board"), CONTESTS[1, 2]) == {"B": 1, "A": 2}
     assert "--replace" in cli("leaderboard", "import", ".", "board", code=2).err
 
 
@@ -99,7 +100,8 @@ def test_the_markdown_is_not_stale(name):
 def test_ties_partial_entries_and_mean_reciprocal_rank():
     def result(name, mae, third, kind="entry"):
         rows = [{"task": 1, "dim": 1, "mae": mae}]
-        rows += [{"task": 3, "dim": 1, **dict(zip(("rmse", "mae", "f1"), third))}] * bool(third)
+        if third:
+            rows.append({"task": 3, "dim": 1, **dict(zip(("rmse", "mae", "f1"), third))})
         return Result(name, rows, kind)
 
     results = [
@@ -110,8 +112,8 @@ def test_ties_partial_entries_and_mean_reciprocal_rank():
         result("record", 0.01, (1, 0.1, 1), "reported"),
     ]
     board = Board(Path(), "", "", results[0].scores, results=dict(enumerate(results)))
-    assert subtask_ranks(board, Subtask(1, 1)) == {"partial": 1, "a": 2, "b": 2, "c": 4}
-    assert subtask_ranks(board, Subtask(3, 1)) == {"b": 1, "a": 2, "c": 3}
+    assert contest_ranks(board, CONTESTS[1, 1]) == {"partial": 1, "a": 2, "b": 2, "c": 4}
+    assert contest_ranks(board, CONTESTS[3, 1]) == {"b": 1, "a": 2, "c": 3}
     assert overall(board) == {"b": (1, 1.5), "a": (2, 2), "c": (3, 3.5)}
 
 
@@ -186,7 +188,7 @@ def test_check_passes_unchanged_and_fails_on_a_broken_feature(cli, monkeypatch):
 
 def test_check_updates_only_what_it_ran(cli, tmp_path, monkeypatch):
     shutil.copytree(BUILT_IN_FOLDER, tmp_path / "boards")
-    monkeypatch.setattr(replica, "BUILT_IN_FOLDER", tmp_path / "boards")
+    monkeypatch.setattr(boards, "BUILT_IN_FOLDER", tmp_path / "boards")
     path = tmp_path / "boards/replica/results/constant.json"
     stored = json.loads(path.read_text())
     stored["scores"][0]["mae"] = 0.1
