@@ -1,4 +1,3 @@
-import signal
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -43,7 +42,6 @@ def data(tmp_path_factory):
 def cli(tmp_path, monkeypatch, capsys):
     """Runs a command in an empty folder, and requires its exit code."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(signal, "signal", lambda *_: None)
 
     def run(*arguments, code=0):
         monkeypatch.setattr(sys, "argv", ["andi-elm", *map(str, arguments)])

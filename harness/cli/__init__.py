@@ -5,22 +5,20 @@ import os
 import sys
 
 from andi_elm.errors import InputError
-from harness.cli import stopping
+from harness.stopping import stop_on_signals
 
 
 def main() -> None:
     # Idle BLAS threads otherwise spin for a while, and take the cores from our own threads.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
-    stopping.install()
     _set_encodings()
     try:
-        from harness.cli.app import app
+        with stop_on_signals():
+            from harness.cli.app import app
 
-        app(prog_name="andi-elm")
+            app(prog_name="andi-elm")
     except KeyboardInterrupt:
         sys.exit(130)
-    except stopping.Terminated:
-        sys.exit(stopping.EXIT_CODE)
     except (InputError, OSError, MemoryError) as error:
         from harness.files.text import printable
 

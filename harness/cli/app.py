@@ -6,14 +6,14 @@ from typing import Annotated, Any
 import typer
 
 import andi_elm
-from harness.cli import boards, predict, scores, solving, sweep
+from harness.cli import boards, check, predict, running, scores, simulating, sweep, training
 from harness.cli.help import GroupedCommands, GroupedOptions
 
 JOBS: dict[str, tuple[Callable[..., None], ...]] = {
     "Your own tracks": (predict.predict,),
-    "Enter a challenge": (solving.run, solving.simulate, solving.train, solving.submit),
-    "Judge a submission": (scores.validate, scores.score, sweep.report),
-    "Compare methods": (scores.compare, scores.check, sweep.sweep),
+    "Enter a challenge": (running.run, simulating.simulate, training.train, running.submit),
+    "Judge a submission": (scores.validate, scores.score, scores.report),
+    "Compare methods": (scores.compare, check.check, sweep.sweep),
 }
 
 

@@ -1,6 +1,5 @@
 """The leaderboard's commands."""
 
-import json
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +8,7 @@ from typer import Argument, Option
 
 from andi_elm.errors import InputError
 from harness.cli import options as o
-from harness.cli.solving import choose_method, exit_on_failure
+from harness.cli.running import exit_on_failure
 
 SIDE_BY_SIDE = "side-by-side"
 
@@ -25,9 +24,13 @@ def show(
     board: Annotated[
         str | None,
         Argument(
-            help=f"andi2020, replica, {SIDE_BY_SIDE}, or a board's folder.  [default: all three]"
+            help=f"andi2020, replica, andi2024, replica2024, camera, {SIDE_BY_SIDE}, or a board's "
+            "folder.  [default: a challenge's two boards, and both side by side]"
         ),
     ] = None,
+    challenge: Annotated[
+        o.Year, Option(help=f"Whose boards to show by default, and {SIDE_BY_SIDE}.")
+    ] = o.Year.first,
     form: Annotated[Format, Option("--format", help="How to print it.")] = Format.table,
     as_json: Annotated[bool, Option("--json", help="Short for --format json.")] = False,
 ) -> None:
@@ -36,40 +39,41 @@ def show(
     \b
     Examples:
       andi-elm leaderboard show andi2020
+      andi-elm leaderboard show --challenge 2024
       andi-elm leaderboard show my-board --format csv
     """
     from harness.cli import terminal
-    from harness.files.tables import Table, as_csv, as_markdown
+    from harness.files.tables import as_markdown
     from harness.leaderboard import views
     from harness.leaderboard.boards import BUILT_IN, read_board
+    from harness.leaderboard.editions import CHALLENGES
+    from harness.leaderboard.pages import board_markdown
+    from harness.leaderboard.side_by_side import side_by_side
 
-    form = Format.json if as_json else form
-    with_both = board in (None, SIDE_BY_SIDE)
-    boards = [read_board(name) for name in (BUILT_IN if with_both else [str(board)])]
-    records = [record for one in boards for record in views.board_records(one)]
-    shown = [] if board == SIDE_BY_SIDE else boards
-    if form == Format.json:
-        described = [
-            {"board": b.title, "description": b.description, "test_set": b.test_set} for b in boards
-        ]
-        print(json.dumps({"boards": described, "results": records}, indent=2))
-    elif form == Format.csv:
-        print(as_csv(records), end="")
-    elif form == Format.markdown:
-        both = [as_markdown(views.side_by_side())] if with_both else []
-        print("\n".join([*map(views.board_markdown, shown), *both]), end="")
+    if board is None or board == SIDE_BY_SIDE:
+        names = [CHALLENGES[challenge].official, CHALLENGES[challenge].replica]
+        both = [side_by_side(challenge)]
     else:
-        for one in shown:
-            terminal.show(Table(f"Board: {one.title}", [], [], one.description))
-            for table in views.board_tables(one):
-                terminal.show(table)
-        if with_both:
-            terminal.show(views.side_by_side())
+        names, both = [board], []
+    boards = [read_board(name) for name in names]
+    in_full = [] if board == SIDE_BY_SIDE else boards
+    if as_json or form == Format.json:
+        print(views.boards_as_json(boards))
+    elif form == Format.csv:
+        print(views.boards_as_csv(boards), end="")
+    elif form == Format.markdown:
+        print("\n".join([*map(board_markdown, in_full), *map(as_markdown, both)]), end="")
+    else:
+        for one in in_full:
+            terminal.show(views.title_table(one), *views.board_tables(one))
+        terminal.show(*both)
+        if board is None:
+            terminal.say(f"Other boards: {', '.join(n for n in BUILT_IN if n not in names)}.")
 
 
 def add(
     board: Annotated[
-        str, Argument(help="A board's folder, which is made if it is new; or replica.")
+        str, Argument(help="A board's folder, which is made if it is new; or a built-in board.")
     ],
     submission: Annotated[Path | None, Argument(help=f"A submission: {o.PLACE}.")] = None,
     data: Annotated[
@@ -78,6 +82,7 @@ def add(
             "--data", "--truth", metavar="DATA", help="The truth; for a method, with its tracks."
         ),
     ] = None,
+    challenge: o.Challenge = None,
     method: o.Method = None,
     model: o.Model = None,
     train: o.Train = None,
@@ -90,8 +95,9 @@ def add(
 ) -> None:
     """Score a submission or a method, and file the result on a board.
 
-    A board holds one test set. A new board without --data starts as a copy of replica, whose test
-    set is simulated again as needed.
+    A board holds one test set. A new board without --data starts as a copy of the challenge's
+    replica, whose test set is simulated again as needed. A method that was trained on test tracks
+    is refused.
 
     \b
     Examples:
@@ -100,18 +106,19 @@ def add(
       andi-elm leaderboard add my-replica --method examples/msd_ratio.py:MsdRatio
     """
     from harness.cli.terminal import say
+    from harness.edition import Job
     from harness.leaderboard.adding import Addition
 
     if bool(submission) == bool(method or model):
         raise InputError("give either a SUBMISSION, or --method or --model")
-    addition = Addition(board, data, first, replace)
+    addition = Addition(board, data, challenge, first, replace)
     if submission:
         say(addition.add_submission(submission, submission.stem if name is None else name))
         return
-    entry, training = choose_method(method, model, train, None, seed)
-    done, message = addition.add_method(entry, training, seed, entry.name if name is None else name)
-    say(message)
-    exit_on_failure(done)
+    trial = addition.prepare(Job(method=method, model=model, train=train, seed=seed), name)
+    trial.run()
+    say(addition.add_trial(trial, seed))
+    exit_on_failure(trial)
 
 
 def import_(
@@ -119,7 +126,7 @@ def import_(
     board: Annotated[str, Argument(help="A board's folder.")] = "andi2020",
     replace: o.Replace = False,
 ) -> None:
-    """Score every team in the organisers' released tables.
+    """Score every team in the 2020 organisers' released tables.
 
     \b
     Example:
@@ -128,10 +135,8 @@ def import_(
     from harness.cli.terminal import say
     from harness.leaderboard.boards import locate
     from harness.leaderboard.released_tables import import_tables
-    from harness.leaderboard.views import publish
 
     imported = import_tables(tables, locate(board), replace)
-    publish(imported, *(result.name for result in imported.results.values()))
     say(f"The board {imported.folder} has {len(imported.results)} results.")
 
 
@@ -144,7 +149,7 @@ def refresh(board: Annotated[str, Argument(help="A board's name or folder.")]) -
     """
     from harness.cli.terminal import say
     from harness.leaderboard.boards import read_board
-    from harness.leaderboard.views import publish
+    from harness.leaderboard.filing import file_results
 
-    publish(loaded := read_board(board))
+    loaded = file_results(read_board(board), [])
     say(f"Wrote {loaded.folder / 'README.md'}")

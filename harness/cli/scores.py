@@ -6,7 +6,6 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from andi_elm.errors import InputError
 from harness.cli import options as o
 
 
@@ -14,7 +13,7 @@ def validate(
     submission: o.Submission,
     data: Annotated[
         Path | None,
-        Option("--data", metavar="DATA", help="The tracks, to check the counts of rows."),
+        Option("--data", metavar="DATA", help="The tracks, to check that each has its answer."),
     ] = None,
 ) -> None:
     """List all that is wrong with a submission; exit 1 if anything is.
@@ -23,138 +22,100 @@ def validate(
     Example:
       andi-elm validate submission.zip --data data/test
     """
-    from harness.andi2020 import validation
     from harness.cli.terminal import say
+    from harness.leaderboard.editions import challenge_of
 
-    problems, counts = validation.validate(submission, data)
-    for problem in problems:
-        say(problem)
-    if problems:
-        say(f"Not valid: {len(problems):,} problem(s).")
+    verdict = challenge_of(submission, data).validate(submission, data)
+    for line in verdict.problems or verdict.summary:
+        say(line)
+    if verdict.problems:
+        say(f"Not valid: {len(verdict.problems):,} problem(s).")
         raise Exit(1)
-    for subtask, count in counts.items():
-        say(f"{subtask}: {f'{count:,} rows' if count else 'not entered'}")
     say("Valid.")
 
 
 def score(
     submission: o.Submission, truth: o.Truth, first: o.First = None, as_json: o.Json = False
 ) -> None:
-    """Score a submission against the truth.
+    """Score a submission against the truth, as the challenge did.
 
-    With the official row counts, the first 10,000 rows are scored, as in the challenge.
+    The files tell which challenge. With the official row counts of 2020, the first 10,000 rows
+    are scored.
 
     \b
     Examples:
       andi-elm score submission.zip data/test
       andi-elm score submission.zip data/test --json > baseline.json
     """
-    from harness.andi2020 import scoring
-    from harness.andi2020.answer_files import read_submission, read_truth
-    from harness.cli.score_table import score_table
+    from harness.cli.score_table import score_tables
     from harness.cli.terminal import notice, say, show
-    from harness.files.documents import format_document
+    from harness.edition import listed
+    from harness.leaderboard.editions import challenge_of
+    from harness.leaderboard.score_rows import format_baseline
 
-    given, true = read_submission(submission), read_truth(truth)
-    scores = scoring.score(given, true, first)
+    challenge = challenge_of(submission, truth)
+    given, true = challenge.read_submission(submission), challenge.read_truth(truth)
+    scores = challenge.score(given, true, first)
     if as_json:
-        print(format_document("scores", {"scores": scores}), end="")
+        print(format_baseline(scores), end="")
     else:
-        show(score_table(scores, f"{submission} against {truth}"))
-    if missing := set(true) - set(given):
-        (notice if as_json else say)(f"Subtasks not entered: {scoring.listed(missing)}.")
+        show(*score_tables(challenge, scores, f"{submission} against {truth}"))
+    entered = challenge.entered(given)
+    if missing := [contest for contest in challenge.entered(true) if contest not in entered]:
+        tell = notice if as_json else say
+        tell(f"Subtasks not entered: {listed(missing)}.")
+
+
+def report(
+    submissions: Annotated[list[Path], Argument(help="One submission, or several to overlay.")],
+    truth: o.Truth,
+    out: Annotated[Path, Option(metavar="FILE.html", help="The page to write.")],
+    data: Annotated[
+        Path | None,
+        Option("--data", metavar="DATA", help="The tracks, if they are not beside the truth."),
+    ] = None,
+    first: o.First = None,
+) -> None:
+    """Dissect a submission's errors on one offline page.
+
+    The figures also go to a folder beside it, as PNG and PDF, with their numbers as CSV.
+
+    \b
+    Examples:
+      andi-elm report submission.zip data/test --out report.html
+      andi-elm report elm.zip mine.zip data/test --out both.html
+    """
+    from harness.cli.terminal import say
+    from harness.leaderboard.editions import challenge_of
+
+    challenge_of(*submissions, truth, data).write_report(submissions, truth, out, data, first)
+    say(f"Report: {out}")
 
 
 def compare(
     a: o.Submission,
     b: o.Submission,
-    truth: Annotated[Path, Option("--truth", metavar="TRUTH", help=f"refN.txt: {o.PLACE}.")],
+    truth: Annotated[Path, Option("--truth", metavar="TRUTH", help=f"The truth: {o.PLACE}.")],
     first: o.First = None,
     as_json: o.Json = False,
 ) -> None:
-    """Tell whether two submissions really differ, by a paired bootstrap.
+    """Tell whether two submissions really differ.
+
+    A paired bootstrap scores both on the same resamples of the test set.
 
     \b
     Example:
       andi-elm compare elm.zip mine.zip --truth data/test
     """
-    from harness.andi2020.answer_files import read_submission, read_truth
-    from harness.andi2020.scoring import subtask_of
-    from harness.andi2020.tasks import METRICS
+    from harness.cli.score_table import comparison_table
     from harness.cli.terminal import show
-    from harness.files.tables import Table
     from harness.leaderboard import comparison
+    from harness.leaderboard.editions import challenge_of
 
-    found = comparison.compare(read_submission(a), read_submission(b), read_truth(truth), first)
+    challenge = challenge_of(a, b, truth)
+    answers_a, answers_b = challenge.read_submission(a), challenge.read_submission(b)
+    found = comparison.compare(answers_a, answers_b, challenge.read_truth(truth), first)
     if as_json:
         print(json.dumps({"a": str(a), "b": str(b), "comparisons": found}, indent=2))
-        return
-    rows = []
-    for row in found:
-        metric = METRICS[row["metric"]]
-        scores = [metric.show(row["a"]), metric.show(row["b"]), metric.show(row["difference"], "+")]
-        ends = " to ".join(metric.show(end, "+") for end in row["interval"])
-        rows.append([str(subtask_of(row)), metric.label, *scores, ends, row["verdict"]])
-    header = ["subtask", "metric", "A", "B", "B − A", "95% interval", "verdict"]
-    note = (
-        "Each row stands alone: between equally good methods, 1 row in 20 names a winner by chance."
-    )
-    show(Table(f"A is {a}; B is {b}", header, rows, note))
-
-
-def check(
-    submission: Annotated[Path | None, Argument(help=f"Your submission: {o.PLACE}.")] = None,
-    truth: Annotated[Path | None, Argument(help=f"refN.txt: {o.PLACE}.")] = None,
-    baseline: Annotated[
-        Path | None, Option(metavar="SCORES.json", help="The accepted scores.")
-    ] = None,
-    update: Annotated[bool, Option("--update", help="Accept the new scores.")] = False,
-    tolerance: Annotated[
-        list[str] | None,
-        Option(
-            metavar="[METRIC=]X",
-            help="How much worse a score may be, as mae=0.002; may be repeated.",
-        ),
-    ] = None,
-    first: o.First = None,
-    method: Annotated[
-        list[str] | None,
-        Option(metavar="NAME", help="Without a submission: only this built-in method."),
-    ] = None,
-    task: o.Tasks = None,
-    dim: o.Dims = None,
-) -> None:
-    """Exit 1 if a score has slipped, or a subtask has gone missing.
-
-    Without arguments, the built-in methods are run again and held against the replica board.
-
-    \b
-    Examples:
-      andi-elm check submission.zip data/test --baseline baseline.json --update
-      andi-elm check submission.zip data/test --baseline baseline.json
-      andi-elm check --method elm --task 1
-    """
-    from harness.andi2020.tasks import subtasks
-    from harness.cli.terminal import say
-    from harness.leaderboard import regression
-
-    allowed, wanted = regression.parse_tolerances(tolerance or []), subtasks(task, dim)
-    if submission and truth and baseline and not method:
-        changes = regression.check_submission(
-            submission, truth, baseline, allowed, first, wanted, update
-        )
-    elif submission or baseline or first:
-        raise InputError("give SUBMISSION, TRUTH and --baseline together, and then no --method")
     else:
-        from harness.leaderboard.replica import check_built_ins
-
-        changes = check_built_ins(method, wanted, allowed, update)
-    for change in changes:
-        say(change.text)
-    if update:
-        say(f"Accepted the new scores into {baseline or 'the replica board'}.")
-    elif failures := sum(change.fails for change in changes):
-        say(f"Failed: {failures} regression(s). If they are meant, run again with --update.")
-        raise Exit(1)
-    else:
-        say("Passed: no score is worse than the tolerance allows.")
+        show(comparison_table(challenge, found, f"A is {a}; B is {b}"))

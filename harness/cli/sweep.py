@@ -1,13 +1,16 @@
-"""Commands that study a method."""
+"""The command for the paper's experiments on the number of nodes."""
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from andi_elm.errors import InputError
 from harness.cli import options as o
+
+if TYPE_CHECKING:
+    from harness.files.tables import Table
 
 
 class Preset(StrEnum):
@@ -42,9 +45,9 @@ def sweep(
     ),
     seed: o.Seed = 0,
 ) -> None:
-    """Score elm against its number of nodes, on simulated data, and choose the best.
+    """Score elm against its number of nodes, and choose the best.
 
-    Options change the preset. Run an interrupted sweep again, and it resumes.
+    The data are simulated. Options change the preset. An interrupted sweep resumes when run again.
 
     \b
     Examples:
@@ -52,11 +55,8 @@ def sweep(
       andi-elm sweep --preset fig2 --out results/fig2
       andi-elm sweep --task 1 --dim 1 --nodes 100 --nodes 300 --runs 5
     """
-    from harness.andi2020.scoring import subtask_of
-    from harness.andi2020.tasks import METRICS, subtasks
+    from harness.andi2020.tasks import subtasks
     from harness.cli.terminal import notice, say, show
-    from harness.files.outputs import check_output
-    from harness.files.tables import Table
     from harness.sweep import results
     from harness.sweep.figure import draw_sweep
     from harness.sweep.measuring import run_sweep
@@ -70,49 +70,41 @@ def sweep(
         raise InputError(f"{sizes[0]} training tracks need a network of fewer nodes than that")
     if max(plan.nodes) >= sizes[0]:
         notice("Networks with as many nodes as training tracks, or more, are left out.")
-    check_output(out / "sweep.csv", [])
+    _check_outputs(out)
     table = run_sweep(plan, out / "sweep.csv")
     chosen = results.choose(table)
     results.write_chosen(chosen, out / "chosen.json")
     draw_sweep(table, chosen, out / "sweep")
-    rows = [
-        [
-            str(subtask_of(row)),
-            f"{row['tracks']:,}",
-            str(row["nodes"]),
-            str(row["paper_nodes"] or "–"),
-        ]
-        + [METRICS[row["metric"]].label]
-        + [METRICS[row["metric"]].show(row[split]) for split in results.SPLITS]
-        for row in chosen
-    ]
-    header = ["subtask", "tracks", "best nodes", "paper's nodes", "metric", *results.SPLITS]
-    show(Table(f"Chosen on simulated validation data; means of {plan.runs} run(s)", header, rows))
+    show(_chosen_table(chosen, plan.runs))
     say(f"Wrote sweep.csv, sweep.png, sweep.pdf and chosen.json in {out}")
     say(f"To use these counts: andi-elm train --nodes-from {out} --out model.npz")
 
 
-def report(
-    submissions: Annotated[list[Path], Argument(help="One submission, or several to overlay.")],
-    truth: o.Truth,
-    out: Annotated[Path, Option(metavar="FILE.html", help="The page to write.")],
-    data: Annotated[
-        Path | None,
-        Option("--data", metavar="DATA", help="The tracks, if they are not beside the truth."),
-    ] = None,
-    first: o.First = None,
-) -> None:
-    """Dissect a submission's errors, as the paper does, on one offline page.
+def _check_outputs(folder: Path) -> None:
+    """Only an earlier sweep's files are replaced. Its figure is written after `chosen.json`."""
+    from harness.files.outputs import check_derived_document, check_output
+    from harness.leaderboard.boards import check_not_in_board
 
-    The figures also go to a folder beside it, as PNG and PDF, with their numbers as CSV.
+    chosen = folder / "chosen.json"
+    check_output(folder / "sweep.csv", [])
+    check_not_in_board(chosen)
+    check_derived_document(chosen, [], "sweep")
+    for figure in (folder / "sweep.png", folder / "sweep.pdf"):
+        if figure.exists() and not chosen.exists():
+            raise InputError(f"{figure} exists, and is of no sweep; move it, or give another --out")
 
-    \b
-    Examples:
-      andi-elm report submission.zip data/test --out report.html
-      andi-elm report elm.zip mine.zip data/test --out both.html
-    """
-    from harness.andi2020.report.from_files import write_report
-    from harness.cli.terminal import say
 
-    write_report(submissions, truth, out, data=data, first=first)
-    say(f"Report: {out}")
+def _chosen_table(chosen: list[dict[str, Any]], runs: int) -> "Table":
+    from harness.andi2020.scoring import subtask_of
+    from harness.andi2020.tasks import METRICS
+    from harness.files.tables import Table
+    from harness.sweep.results import SPLITS
+
+    rows = []
+    for row in chosen:
+        metric = METRICS[row["metric"]]
+        counts = [f"{row['tracks']:,}", str(row["nodes"]), str(row["paper_nodes"] or "–")]
+        scores = [metric.show(row[split]) for split in SPLITS]
+        rows.append([str(subtask_of(row)), *counts, metric.label, *scores])
+    header = ["subtask", "tracks", "best nodes", "paper's nodes", "metric", *SPLITS]
+    return Table(f"Chosen on simulated validation data; means of {runs} run(s)", header, rows)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from harness.files.tables import Table
 
 WIDTH = 100
+WIDEST_NAME = 21  # leaves room for three scores with their intervals
 
 
 class _Notices(logging.Handler):
@@ -49,7 +50,12 @@ def say(text: str) -> None:
     print(printable(text))
 
 
-def show(table: "Table") -> None:
+def show(*tables: "Table") -> None:
+    for table in tables:
+        _show(table)
+
+
+def _show(table: "Table") -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -60,14 +66,16 @@ def show(table: "Table") -> None:
     console = Console(width=width, force_terminal=is_terminal)
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for name in table.header:
-        limit = 21 if name == "name" else None
+        limit = WIDEST_NAME if name == "name" else None
         grid.add_column(Text(printable(name)), overflow="fold", max_width=limit, no_wrap=not name)
     for row in table.rows:
         grid.add_row(*(Text(printable(cell)) for cell in row))
     console.print(Text(printable(table.title), style="bold"))
     if table.header:
         console.print(grid)
-    console.print(Text(printable(table.note) + "\n" * bool(table.note)))
+    if table.note:
+        console.print(Text(printable(table.note)))
+    console.print()
 
 
 @cache

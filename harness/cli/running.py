@@ -1,0 +1,174 @@
+"""Commands that run a method, and write its submission."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from andi_elm.errors import InputError
+from harness.cli import options as o
+
+if TYPE_CHECKING:
+    from harness.edition import ChallengeTrial, Trial
+
+
+def run(
+    data: Annotated[Path | None, Argument(help=f"Tracks, and any truth: {o.PLACE}.")] = None,
+    challenge: o.Challenge = None,
+    method: o.Method = None,
+    out: Annotated[Path, Option(metavar="DIR", help="Where the results go.")] = Path("results"),
+    seed: o.Seed = 0,
+    report: Annotated[bool, Option(help="Write report.html.")] = True,
+    model: o.Model = None,
+    train: o.Train = None,
+    train_n: o.TrainN = None,
+    n: Annotated[
+        int | None,
+        Option(
+            min=1,
+            max=o.MOST_TRACKS,
+            metavar="N",
+            help="Simulated test tracks a subtask.  [default: 10000]",
+            rich_help_panel=o.ONLY_2020,
+        ),
+    ] = None,
+    task: o.Tasks = None,
+    dim: o.Dims = None,
+    first: o.First = None,
+    fovs: o.Fields = None,
+) -> None:
+    """Train, predict, write a submission, and score it.
+
+    Without DATA the test set is simulated. The default method is elm, the paper's, for 2020, and
+    elm-states for 2024.
+
+    \b
+    Examples:
+      andi-elm run
+      andi-elm run --challenge 2024
+      andi-elm run data/challenge_for_scoring --train data/development_for_training
+      andi-elm run --method elm-plus --task 1 --dim 2
+    """
+    from harness.cli.run_folder import RunFolder
+    from harness.cli.score_table import score_tables
+    from harness.cli.terminal import notice, notices_off, say, show
+    from harness.edition import Job
+    from harness.leaderboard.editions import DEFAULT, challenge_of
+
+    if data and n:
+        raise InputError("--n is for a simulated test set; use --first to score a part of DATA")
+    if data:
+        o.refuse("a run on DATA", fovs=fovs)
+    edition = challenge_of(data, named=challenge)
+    if edition is DEFAULT:
+        o.refuse("the 2020 challenge", fovs=fovs)
+    else:
+        o.refuse(f"the {edition.name} challenge", n=n, first=first)
+    folder = RunFolder(out)
+    folder.check([*edition.files_in(data, train), model], report)
+    sizes = {name: size for name, size in (("n", n), ("fovs", fovs)) if size}
+    job = Job(
+        method=method,
+        model=model,
+        train=train,
+        train_n=train_n,
+        seed=seed,
+        data=data,
+        simulation=sizes | {"seed": seed},
+        contests=o.chosen_contests(edition, task, dim),
+    )
+    trial = edition.trial(job)
+    if not data:
+        notice("No DATA was given, so the test set is simulated. These are not official scores.")
+    _run_to_answers(trial)
+    scores = trial.scores(first)
+
+    edition.write_submission(trial.answers, folder.submission)
+    trial.write_beside(folder.submission)
+    if scores:
+        folder.write_scores(trial, scores, seed)
+        title = f"{trial.method} on {trial.test_set}"
+        show(*score_tables(edition, scores, title, with_yardstick=True))
+    else:
+        notice(f"{data} has no truth for these tracks, so nothing is scored.")
+    say(f"Submission: {folder.submission}")
+    if scores:
+        say(f"Scores: {folder.scores}")
+    elif folder.scores.exists():
+        notice(f"{folder.scores} is from an earlier run.")
+    if scores and report:
+        with notices_off():  # scoring has given them
+            trial.write_report(folder.page, first)
+        say(f"Report: {folder.page}")
+    elif folder.page.exists():
+        notice(f"{folder.page} is from an earlier run.")
+    _finish(trial)
+
+
+def submit(
+    data: Annotated[Path, Argument(help=f"Tracks: {o.PLACE}.")],
+    out: Annotated[Path, Option(metavar="FILE.zip", help="The submission to write.")],
+    challenge: o.Challenge = None,
+    method: o.Method = None,
+    seed: o.Seed = 0,
+    model: o.Model = None,
+    train: o.Train = None,
+    train_n: o.TrainN = None,
+    task: o.Tasks = None,
+    dim: o.Dims = None,
+) -> None:
+    """Predict, and write a submission in the challenge's format.
+
+    \b
+    Examples:
+      andi-elm submit data/test --method elm-plus --out submission.zip
+      andi-elm submit data/test --model model.npz --out submission.zip
+      andi-elm submit data/test2024 --out submission.zip
+    """
+    from harness.cli.terminal import say
+    from harness.edition import Job
+    from harness.files.outputs import check_output
+    from harness.leaderboard.editions import challenge_of
+
+    edition = challenge_of(data, named=challenge)
+    check_output(out, [*edition.files_in(data, train), model], ".zip")
+    job = Job(
+        method=method,
+        model=model,
+        train=train,
+        train_n=train_n,
+        seed=seed,
+        data=data,
+        with_truth=False,
+        contests=o.chosen_contests(edition, task, dim),
+    )
+    trial = edition.trial(job)
+    _run_to_answers(trial)
+    edition.write_submission(trial.answers, out)
+    say(f"Wrote {trial.predictions:,} predictions of {trial.method}: {out}")
+    _finish(trial)
+
+
+def _run_to_answers(trial: "ChallengeTrial") -> None:
+    """A failure ends the command here only if it leaves nothing to keep."""
+    trial.run()
+    if not trial.has_answers:
+        exit_on_failure(trial)
+
+
+def _finish(trial: "Trial") -> None:
+    """What went wrong comes last, where it is seen."""
+    from harness.cli.terminal import notice
+
+    if trial.leak:
+        notice(f"Warning: {trial.leak}")
+    exit_on_failure(trial)
+
+
+def exit_on_failure(trial: "Trial") -> None:
+    from harness.cli.terminal import notice
+
+    for failure in trial.failures:
+        notice(f"Error: {failure}")
+    if trial.failures:
+        raise Exit(2)
