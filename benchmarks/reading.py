@@ -23,12 +23,14 @@ import sys, time
 sys.path.insert(0, sys.argv[1])
 from pathlib import Path
 if Path(sys.argv[1], "harness/screening").exists():
-    from harness.screening.experiment import read_experiment
+    from harness.screening.experiment import read_experiments
+    start = time.process_time()
+    tracks = read_experiments(sys.argv[2], {}, None)[0].tracks
+    tracks = [tracks.filled(index) for index in range(len(tracks))]
 else:
     from harness.exports.screening import read_experiment
-start = time.process_time()
-tracks = read_experiment(sys.argv[2], {}, None).tracks
-analysable = sum(track.track is not None for track in tracks)
+    start = time.process_time()
+    tracks = read_experiment(sys.argv[2], {}, None).tracks
 seconds = time.process_time() - start
 peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
 print(len(tracks), seconds, peak.split()[1])

@@ -12,17 +12,17 @@ from harness.methods.analyst import Analyst
 from harness.progress import stage
 from harness.screening.answers import Answers
 from harness.screening.experiment import Experiment
-from harness.screening.prepared import Prepared
+from harness.screening.filling import Filled
 
 TRACKS_PER_BATCH = 4000
 
 
 def answer_by_track(experiments: Sequence[Experiment], analyst: Analyst, answers: Answers) -> None:
     filled = {}
-    for row, prepared in enumerate(_every_track(experiments)):
-        answers.notes[row], answers.dims[row] = prepared.note, prepared.dim
-        if (track := prepared.track) is not None:
-            filled[row] = track
+    for row, (track, note) in enumerate(_every_track(experiments)):
+        answers.notes[row] = note
+        if track is not None:
+            filled[row], answers.dims[row] = track, track.shape[1]
     for rows, tracks in _batches(filled, "Analysing"):
         found = analyst.predict(tracks, [t for t in (1, 2) if analyst.covers(t, tracks.dim)])
         if found.alpha is None:
@@ -40,8 +40,8 @@ def answer_changepoints(
 ) -> None:
     answers.changes = np.full((len(answers.notes), len(SEGMENT_COLUMNS)), np.nan)
     filled, is_unfit = {}, answers.motion.astype(bool)
-    for row, prepared in enumerate(_every_track(experiments)):
-        if (track := prepared.track) is not None:
+    for row, (track, _) in enumerate(_every_track(experiments)):
+        if track is not None:
             is_unfit[row] = len(track) != TASK3_POINTS
             if len(track) == TASK3_POINTS:
                 filled[row] = track
@@ -50,8 +50,9 @@ def answer_changepoints(
         answers.changes[rows] = analyst.predict(tracks, [3]).answer(3)
 
 
-def _every_track(experiments: Sequence[Experiment]) -> Iterator[Prepared]:
-    return (prepared for experiment in experiments for prepared in experiment.tracks)
+def _every_track(experiments: Sequence[Experiment]) -> Iterator[Filled]:
+    for experiment in experiments:
+        yield from map(experiment.tracks.filled, range(len(experiment.tracks)))
 
 
 def _batches(filled: dict[int, np.ndarray], label: str) -> Iterator[tuple[np.ndarray, Tracks]]:

@@ -40,16 +40,6 @@ def read_experiments(
         return [_cleaned(export, choices) for export in read_exports(source, choices)]
 
 
-def read_experiment(
-    source: Source, named: Named, dim: int | None, groups: Sequence[str] = ()
-) -> Experiment:
-    """From a source that holds just one."""
-    first, *others = read_experiments(source, named, dim, groups)
-    if others:
-        raise InputError(f"{first.name} is one of {len(others) + 1} inputs, where one is needed")
-    return first
-
-
 def _cleaned(export: Export, choices: Choices) -> Experiment:
     spots = export.spots
     try:

@@ -49,12 +49,6 @@ class PreparedTracks:
     def __len__(self) -> int:
         return len(self.ids)
 
-    def __getitem__(self, index: int) -> "Prepared":
-        return Prepared(self, range(len(self))[index])
-
-    def __iter__(self) -> Iterator["Prepared"]:
-        return (Prepared(self, index) for index in range(len(self)))
-
     @property
     def points(self) -> np.ndarray:
         return np.diff(self.edges)
@@ -62,6 +56,17 @@ class PreparedTracks:
     @property
     def dims(self) -> np.ndarray:
         return self.axes.sum(axis=1)
+
+    def filled(self, index: int) -> Filled:
+        """One track with a point in every frame. A reason to skip it ends the note."""
+        if not self.usable[index]:
+            return Filled(None, self.notes[index])
+        rows = slice(self.edges[index], self.edges[index + 1])
+        positions = self.positions[rows].compress(self.axes[index], axis=1)
+        points, note = filled(self.frames[rows], positions, self.clock[rows])
+        if points is not None and not self.keeps_still_axes:
+            points = points.compress((points != points[0]).any(axis=0), axis=1)
+        return Filled(points, "; ".join(filter(None, [self.notes[index], note])))
 
     def recordings(self) -> Iterator[Recording]:
         members: dict[tuple[str, bytes], list[int]] = {}
@@ -76,85 +81,3 @@ class PreparedTracks:
             movie = Movie(positions, self.frames[rows], edges)
             group, stride, seconds = self.groups[first], self.strides[name], self.seconds[name]
             yield Recording(name, group, movie, tracks, self.clock[rows], stride, seconds)
-
-
-class Prepared:
-    """One track, in two forms.
-
-    `frames`, `positions` and `whole_note` are of the points that exist. `track`, `outline`, `dim`
-    and `note` are of the form with its gaps filled, which is made on first use.
-    """
-
-    __slots__ = ("_filled", "_index", "_tracks")
-
-    def __init__(self, tracks: PreparedTracks, index: int) -> None:
-        self._tracks, self._index = tracks, index
-        self._filled: Filled | None = None
-
-    @property
-    def id(self) -> Any:
-        return self._tracks.ids[self._index]
-
-    @property
-    def movie(self) -> str:
-        return self._tracks.movies[self._index]
-
-    @property
-    def group(self) -> str:
-        return self._tracks.groups[self._index]
-
-    @property
-    def points(self) -> int:
-        """Those with a known position and time."""
-        rows = self._rows()
-        return int(rows.stop - rows.start)
-
-    @property
-    def frames(self) -> np.ndarray | None:
-        return self._tracks.frames[self._rows()] if self._tracks.usable[self._index] else None
-
-    @property
-    def positions(self) -> np.ndarray | None:
-        return self._on_its_axes() if self._tracks.usable[self._index] else None
-
-    @property
-    def whole_note(self) -> str:
-        return self._tracks.notes[self._index]
-
-    @property
-    def outline(self) -> np.ndarray | None:
-        """The points of `track`, also on the axes along which it does not move."""
-        return self._fill().points
-
-    @property
-    def track(self) -> np.ndarray | None:
-        points = self.outline
-        if points is None or self._tracks.keeps_still_axes:
-            return points
-        moves = (points != points[0]).any(axis=0)
-        return points if moves.all() else points[:, moves]
-
-    @property
-    def dim(self) -> int:
-        track = self.track
-        return int(self._tracks.axes[self._index].sum()) if track is None else track.shape[1]
-
-    @property
-    def note(self) -> str:
-        """Why there is no `track`, or what was done to it. A reason to skip it comes last."""
-        return "; ".join(filter(None, [self.whole_note, self._fill().note]))
-
-    def _rows(self) -> slice:
-        return slice(self._tracks.edges[self._index], self._tracks.edges[self._index + 1])
-
-    def _on_its_axes(self) -> np.ndarray:
-        return self._tracks.positions[self._rows()].compress(self._tracks.axes[self._index], axis=1)
-
-    def _fill(self) -> Filled:
-        if self._filled is None:
-            frames, clock = self.frames, self._tracks.clock[self._rows()]
-            if frames is None:
-                self._filled = Filled(None, "")
-            else:
-                self._filled = filled(frames, self._on_its_axes(), clock)
-        return self._filled

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from harness.screening.experiment import read_experiment
+from harness.screening.experiment import read_experiments
 
 
 @pytest.fixture
@@ -37,6 +37,7 @@ def read(save):
     def run(content, dim=None, groups=(), **named):
         if isinstance(content, pd.DataFrame):
             content = content.to_csv(index=False)
-        return read_experiment(save(content), named, dim, groups)
+        (found,) = read_experiments(save(content), named, dim, groups)
+        return found
 
     return run

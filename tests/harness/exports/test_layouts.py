@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from andi_elm import InputError
-from harness.screening.experiment import read_experiment, read_experiments
+from harness.screening.experiment import read_experiments
 
 FUZZ_ROUNDS = int(os.environ.get("ANDI_ELM_FUZZ_ROUNDS", "25"))  # for each layout
 START = datetime(2024, 1, 31, 23, 59, 55)
@@ -253,16 +253,18 @@ def ways_to_save(layout):
 @pytest.mark.parametrize("layout", LAYOUTS)
 @settings(max_examples=3)
 @given(seed=st.integers(0, 2**32), count=st.integers(1, 5))
-def test_every_layout_gives_back_the_same_tracks(save, layout, seed, count):
+def test_every_layout_gives_back_the_same_tracks(read, layout, seed, count):
     points = make_points(seed, count)
     content = LAYOUTS[layout](random.Random(seed).sample(points, len(points)))
     for way, resave in ways_to_save(layout).items():
-        tracks = read_experiment(save(resave(content)), {}, None).tracks
+        tracks = read(resave(content)).tracks
         assert tracks.notes == [""] * count, way
-        for track, own in zip(tracks, by_track(points).values(), strict=True):
+        movies = [recording.movie for recording in tracks.recordings()]
+        found = [(movie, movie.rows(track)) for movie in movies for track in range(len(movie))]
+        for (movie, rows), own in zip(found, by_track(points).values(), strict=True):
             expected = np.array(own)
-            assert track.positions.tolist() == expected[:, 2:].tolist(), way
-            assert np.diff(track.frames).tolist() == np.diff(expected[:, 1]).tolist(), way
+            assert movie.positions[rows].tolist() == expected[:, 2:].tolist(), way
+            assert np.diff(movie.frames[rows]).tolist() == np.diff(expected[:, 1]).tolist(), way
 
 
 PIECES = [
@@ -326,7 +328,8 @@ def test_a_damaged_file_gives_tracks_or_an_error_that_names_it(save, layout):
             continue
         for experiment in experiments:
             tracks = experiment.tracks
-            assert all(t.note if t.track is None else np.isfinite(t.track).all() for t in tracks)
+            for points, note in map(tracks.filled, range(len(tracks))):
+                assert note if points is None else np.isfinite(points).all()
             for recording in tracks.recordings():
                 movie = recording.movie
                 assert np.isfinite(movie.positions).all()
@@ -419,4 +422,5 @@ def test_the_challenges_rows_are_read_in_their_own_dimensions(read):
         rows = [f"{t.shape[1]}.0;{';'.join(map(str, t.T.ravel()))}\n" for t in tracks]
         for title in ("", "My simulation\n"):
             found = read(title + "".join(rows)).tracks
-            assert [track.track.tolist() for track in found] == [t.tolist() for t in tracks]
+            filled = [found.filled(index).points.tolist() for index in range(len(found))]
+            assert filled == [track.tolist() for track in tracks]

@@ -13,7 +13,7 @@ from scipy.io import savemat
 
 from andi_elm import InputError
 from harness.exports import containers, spots
-from harness.screening.experiment import read_experiment, read_experiments
+from harness.screening.experiment import read_experiments
 
 
 def read_all(source, **named):
@@ -93,8 +93,9 @@ def test_python_gives_arrays_tables_and_durations(walks):
     durations = pd.to_timedelta(20 * table.frame, unit="ms")
     timed = table.drop(columns="frame").assign(t=durations)
     for source in (arrays, np.stack(arrays), table.set_index(["track", "frame"]), timed):
-        tracks = read_experiment(source, {}, None).tracks
-        assert [track.positions.tolist() for track in tracks] == [a.tolist() for a in arrays]
+        tracks = read_all(source)[0].tracks
+        assert tracks.points.tolist() == [40] * 3
+        assert tracks.positions.tolist() == np.vstack(arrays).tolist()
     assert tracks.seconds[""] == pytest.approx(0.02)
     assert [len(found.tracks) for found in read_all([table, walks(5)])] == [3, 5]
     (stacked,) = read_all(pd.concat({"a": table, "b": walks(seed=1)}))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from andi_elm import InputError
-from harness.screening.experiment import read_experiment
+from harness.screening.experiment import read_experiments
 
 
 def assert_holds(found, table):
@@ -118,7 +118,7 @@ def test_ids_on_first_rows_alone_are_noticed(read, walks):
     ],
 )
 def test_real_exports_give_their_known_counts(shared, name, points, tracks, filled, dim):
-    found = read_experiment(shared / "tracks" / name, {}, None)
+    (found,) = read_experiments(shared / "tracks" / name, {}, None)
     assert (found.tracks.points.sum(), len(found.tracks)) == (points, tracks)
-    assert sum(track.track is not None for track in found.tracks) == filled
+    assert sum(found.tracks.filled(n).points is not None for n in range(tracks)) == filled
     assert (set(found.tracks.dims), found.notices) == ({dim}, [])

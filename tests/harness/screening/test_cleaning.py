@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from andi_elm import InputError
-from harness.screening.experiment import read_experiment
+from harness.screening.experiment import read_experiments
 
 
 def walks(tracks=3, points=40, axes="xy", seed=0):
@@ -15,22 +15,22 @@ def walks(tracks=3, points=40, axes="xy", seed=0):
 
 
 def read(table, dim=None, **named):
-    return read_experiment(table, named, dim)
+    return read_experiments(table, named, dim)[0]
 
 
 def prepared(frames, x=None):
     x = 5 + np.sin(np.array(frames, float) + np.arange(len(frames))) if x is None else x
-    return read(pd.DataFrame({"track": 1, "frame": frames, "x": x})).tracks[0]
+    return read(pd.DataFrame({"track": 1, "frame": frames, "x": x})).tracks
 
 
 def test_a_skipped_frame_or_a_nan_is_not_an_ordinary_step():
     line = np.arange(20.0)
     kept = np.delete(line, [4, 5])
     for found in (prepared(kept, kept), prepared(line, np.where(line // 2 == 2, np.nan, line))):
-        assert found.track[:, 0].tolist() == line.tolist()
+        filled = found.filled(0)
+        assert filled.points[:, 0].tolist() == line.tolist()
         assert found.frames.tolist() == found.positions[:, 0].tolist() == kept.tolist()
-        assert (found.points, found.note) == (18, "2 missing frames interpolated")
-        assert found.whole_note == ""
+        assert (found.notes, filled.note) == ([""], "2 missing frames interpolated")
 
 
 @pytest.mark.parametrize(
@@ -46,9 +46,10 @@ def test_a_skipped_frame_or_a_nan_is_not_an_ordinary_step():
 )
 def test_only_the_filled_form_is_cut_or_skipped(frames, points, note):
     found = prepared(list(frames))
-    assert note in found.note
-    assert (None if found.track is None else len(found.track)) == points
-    assert (found.frames.tolist(), found.whole_note) == (list(frames), "")
+    filled = found.filled(0)
+    assert note in filled.note
+    assert (None if filled.points is None else len(filled.points)) == points
+    assert (found.frames.tolist(), found.notes) == (list(frames), [""])
 
 
 @pytest.mark.parametrize(
@@ -56,9 +57,9 @@ def test_only_the_filled_form_is_cut_or_skipped(frames, points, note):
 )
 def test_an_unusable_track_has_neither_form(frames, note):
     found = prepared(frames)
-    assert found.track is found.positions is found.frames is None
-    assert note in found.note
-    assert found.note == found.whole_note
+    assert not list(found.recordings())
+    assert found.filled(0) == (None, found.notes[0])
+    assert note in found.notes[0]
 
 
 def test_a_track_that_stands_still_keeps_its_movies_axes():
@@ -66,8 +67,8 @@ def test_a_track_that_stands_still_keeps_its_movies_axes():
     table.loc[table.track == 1, ["x", "y"]] = 7.0
     table.loc[table.track == 2, "y"] = 7.0
     tracks = read(table).tracks
-    assert [track.positions.shape[1] for track in tracks] == [2, 2, 2]
-    assert (tracks[1].note, tracks[2].dim) == ("it never moves", 1)
+    assert tracks.dims.tolist() == [2, 2, 2]
+    assert (tracks.filled(1).note, tracks.filled(2).points.shape) == ("it never moves", (40, 1))
 
 
 def test_recordings_hold_the_usable_tracks_by_their_axes():
@@ -111,7 +112,7 @@ def test_a_mark_for_a_lost_point_is_a_missing_frame(rows, mark):
     table = walks()
     table.loc[rows, ["x", "y"]] = mark
     found = read(table)
-    assert found.tracks[0].frames.tolist() == [n for n in range(40) if n not in rows]
+    assert found.tracks.frames.tolist() == table.frame.drop(rows).tolist()
     assert "missing frames" in found.tracks.notes[0]
     assert "in 1 of 3 tracks" in found.notices[0]
 
