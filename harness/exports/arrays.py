@@ -11,7 +11,7 @@ from andi_elm.constants import DIMS
 from andi_elm.errors import InputError
 from harness.exports.columns import Choices
 from harness.exports.containers import Input, check_unpacked, library_errors
-from harness.exports.spots import NoTracksError, Spots, check_size
+from harness.exports.spots import NoTracksError, Spots, check_size, clock_axes
 from harness.exports.tables import table_spots
 from harness.files.grids import MOST_COLUMNS, Block, Heading
 
@@ -43,7 +43,18 @@ def array_spots(array: np.ndarray, name: str, choices: Choices) -> Spots:
     if array.ndim == 2 and (choices.named or array.shape[1] not in DIMS):
         return _matrix_spots(array, name, choices)
     check_size(name, array.size // max(DIMS))
-    return track_spots(array if array.ndim > 2 else [array], name)
+    return position_spots(array if array.ndim > 2 else [array], name)
+
+
+def position_spots(tracks: Iterable[Any], name: str) -> Spots:
+    """From a user's arrays, which must hold nothing but positions."""
+    spots = track_spots(tracks, name)
+    if clocks := clock_axes(np.diff(spots.positions, axis=0)[np.diff(spots.track) == 0]):
+        raise InputError(
+            f"{name}: column {clocks[0] + 1} advances evenly, as frames or times do. Give arrays "
+            "of positions alone, or a DataFrame with named columns"
+        )
+    return spots
 
 
 def track_spots(tracks: Iterable[Any], name: str, first_id: int = 0) -> Spots:

@@ -13,6 +13,8 @@ from harness.exports.containers import Input
 from harness.exports.spots import Spots
 from harness.files.rows import Rows, read_rows
 
+FEWEST_ROWS = 5  # to judge a column by
+
 
 def has_challenge_rows(file: Input) -> bool:
     rows = next(read_rows(file, lambda problem: None), None)
@@ -30,7 +32,9 @@ def _is_table(rows: Rows) -> bool:
     if (rows.counts != width).any():
         return False
     table = rows.values.reshape(-1, width)[:1000]
-    if not np.isin(table[:, 0], DIMS).all():
+    firsts, is_tall = table[:, 0], len(table) > FEWEST_ROWS
+    # Tracks of different dimensions would hardly all have the same number of values.
+    if not np.isin(firsts, DIMS).all() or (is_tall and np.ptp(firsts) > 0):
         return True
     columns = table[:, 1:]
     steps = np.diff(columns, axis=0)
@@ -38,7 +42,8 @@ def _is_table(rows: Rows) -> bool:
     is_count = is_whole & steps.any(axis=0)
     is_steady = np.isclose(steps[1:], steps[:-1], rtol=0.01, atol=0) & (steps[1:] != 0)
     is_clock = is_steady.sum(axis=0) > max(2, len(steps) / 2)
-    return bool(is_clock.any() or (is_count.any() and not is_whole.all() and len(table) > 5))
+    is_clock |= (steps > 0).all(axis=0) & (len(steps) > 2 * FEWEST_ROWS)
+    return bool(is_clock.any() or (is_tall and is_count.any() and not is_whole.all()))
 
 
 def read_challenge_rows(file: Input) -> Spots:

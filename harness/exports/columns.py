@@ -117,6 +117,8 @@ def advice(header: Sequence[str], role: str) -> str:
     option = f"--{role}-column NAME"
     if role == "frame":
         option += " or --time-column NAME"
+    if not listing:
+        return f"Choose one with --{role}-column N, from 1 to {len(header)}"
     return f"Choose one with {option}, or by its number. Columns found: {listing}"
 
 

@@ -29,6 +29,11 @@ def combined(*codes: np.ndarray) -> np.ndarray:
     return pd.factorize(key)[0]
 
 
+def run_starts(codes: np.ndarray) -> np.ndarray:
+    """The rows that differ from the row before."""
+    return np.flatnonzero(np.diff(codes, prepend=-1))
+
+
 class Paths:
     """Rows in the order of id and time. Each array has an entry for each neighbouring pair."""
 

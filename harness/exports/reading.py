@@ -14,7 +14,7 @@ import pandas as pd
 
 from andi_elm.errors import InputError
 from harness.exports import containers
-from harness.exports.arrays import array_spots, frame_spots, read_npy, read_parquet, track_spots
+from harness.exports.arrays import array_spots, frame_spots, position_spots, read_npy, read_parquet
 from harness.exports.challenge_rows import has_challenge_rows, read_challenge_rows
 from harness.exports.columns import Choices, header_merit
 from harness.exports.containers import Input
@@ -63,7 +63,7 @@ def _read_list(items: list[Any], choices: Choices) -> Iterator[Export]:
     if not any(isinstance(item, str | os.PathLike | pd.DataFrame) for item in items):
         if choices.named or choices.groups:
             raise InputError("a list of arrays has only positions, so no columns can be chosen")
-        yield Export("", None, track_spots(items, "the list"))
+        yield Export("", None, position_spots(items, "the list"))
         return
     seen: set[Path] = set()
     for number, item in enumerate(items, 1):

@@ -10,6 +10,7 @@ from harness.exports.units import MICROMETRES, PIXEL
 
 MOST_SPOTS = 30_000_000  # in one file, folder or archive
 UNLINKED = -1
+FEWEST_STEPS_JUDGED, MOST_STEPS_JUDGED = 8, 10_000
 MISSING = {"", "nan", "-nan", "none", "null", "na", "n/a", "#n/a", "<na>", "ø", "\ufffd"}
 SPLITS = "it splits or merges"
 Z_IN_SLICES = "z counts slices and x and y count pixels; unless these are of one size, give --dim 2"
@@ -66,6 +67,20 @@ def is_unlinked(track_id: str) -> bool:
 def check_size(name: str, spots: int) -> None:
     if spots > MOST_SPOTS:
         raise InputError(f"{name} has more points than the limit of {MOST_SPOTS:,}; split it")
+
+
+def clock_axes(steps: np.ndarray) -> list[int]:
+    """The axes that advance as evenly as frames do, while another wanders.
+
+    `steps` is of shape (steps, axes).
+    """
+    steps = steps[np.isfinite(steps).all(axis=1)][:MOST_STEPS_JUDGED]
+    if len(steps) < FEWEST_STEPS_JUDGED:
+        return []
+    is_usual = np.isclose(steps, np.median(steps, axis=0), rtol=0.01, atol=0)
+    is_even = (steps > 0).all(axis=0) & (is_usual.mean(axis=0) > 0.5)
+    wanders = (steps > 0).any(axis=0) & (steps < 0).any(axis=0)
+    return np.flatnonzero(is_even).tolist() if wanders.any() else []
 
 
 def as_number(cell: str) -> float | None:

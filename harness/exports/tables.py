@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from harness.exports.cells import Labels
 from harness.exports.columns import Choices, matching
 from harness.exports.gathering import Gathered, gather
 from harness.exports.icy_sheet import with_track_column
-from harness.exports.movies import movie_columns
+from harness.exports.movies import movie_columns, restarts
 from harness.exports.paths import Rows, combined
 from harness.exports.spots import UNLINKED, Spots, is_unlinked, without_invented
 from harness.exports.table_units import positions_in_one_unit, table_calibration
@@ -46,13 +47,13 @@ def table_spots(blocks: Iterable[Block], name: str, choices: Choices) -> Spots:
     if "track" not in table.layout.roles:
         check_single_track(table, name, rows, candidates)
         notices.append("no track column was recognised, so the rows were read as one track")
-    elif found := movie_columns(rows, candidates, table.header):
-        movie_labels += [table.labels[column] for column in found]
-        titles = " and ".join(quoted(table.title(column)) for column in found)
-        count = combined(*(table.labels[column].codes[known] for column in found)).max() + 1
+    elif further := _further_movies(table, rows, known, candidates):
+        titles, columns = zip(*further)
+        movie_labels += columns
+        count = combined(*(labels.codes[known] for labels in columns)).max() + 1
         notices.append(
-            f"the rows are from {count:,} movies, told apart by {titles}; each has its own tracks, "
-            "camera and drift. --group-column sums up conditions separately"
+            f"the rows are from {count:,} movies, told apart by {' and '.join(titles)}; each has "
+            "its own tracks, camera and drift. --group-column sums up conditions separately"
         )
     check_ids_are_whole(ids.select(known), rows, name)
 
@@ -73,6 +74,23 @@ def table_spots(blocks: Iterable[Block], name: str, choices: Choices) -> Spots:
         groups=_names([table.labels[column] for column in table.layout.groups], first_rows),
         notices=notices,
     )
+
+
+def _further_movies(
+    table: Gathered, rows: Rows, known: np.ndarray, candidates: dict[int, Labels]
+) -> list[tuple[str, Labels]]:
+    """What else tells movies apart, with its title. `known` is where `rows` are in the table."""
+    columns = movie_columns(rows, candidates, table.header)
+    further = [(quoted(table.title(column)), table.labels[column]) for column in columns]
+    key = combined(rows.key, *(candidates[column].codes for column in columns))
+    if (starts := restarts(replace(rows, key=key))) is not None:
+        parts = np.searchsorted(known[starts], np.arange(len(table.part)), "right")
+        further.append(("where the ids start again", _numbered(parts, len(starts) + 1)))
+    return further
+
+
+def _numbered(parts: np.ndarray, count: int) -> Labels:
+    return Labels([f"part {part + 1}" for part in range(count)], parts)
 
 
 def _layout_notices(table: Gathered, choices: Choices) -> list[str]:
@@ -107,8 +125,8 @@ def _id_and_movie_columns(table: Gathered) -> tuple[Labels, list[Labels]]:
         ids = table.labels[id_column]
         columns = [*layout.groups, *(column for column in named if column != id_column)]
     movies = [table.labels[column] for column in dict.fromkeys(columns)]
-    if (parts := len(table.headings)) > 1:
-        movies.insert(0, Labels([f"part {part + 1}" for part in range(parts)], table.part))
+    if len(table.headings) > 1:
+        movies.insert(0, _numbered(table.part, len(table.headings)))
     return ids, movies
 
 

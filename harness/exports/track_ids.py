@@ -13,7 +13,7 @@ from harness.exports.programs import OWN_ID, PARENT
 from harness.exports.spots import NoTracksError
 from harness.files.text import quoted
 
-_SCIENTIFIC = re.compile(r"\d(?:[.,](\d+))?([eE])\+(\d{1,3})")
+_SCIENTIFIC = re.compile(r"\d(?:[.,](?P<decimals>\d+))?[eE]\+(?P<power>\d{1,3})")
 
 
 def check_single_track(
@@ -52,11 +52,11 @@ def check_ids_are_whole(ids: Labels, rows: Rows, name: str) -> None:
     """A spreadsheet saves Imaris's 1000000001 and 1000000002 alike, as 1.00E+09."""
     for code, text in enumerate(ids.values):
         found = _SCIENTIFIC.fullmatch(text) if isinstance(text, str) else None
-        if not found or len(found[1] or "") >= int(found[3]) or int(found[3]) < 5:
+        if not found or int(found["power"]) <= max(len(found["decimals"] or ""), 4):
             continue
         own = ids.codes == code
         moments = np.unique(np.column_stack([rows.key[own], rows.clock[own]]), axis=0)
-        if found[2] == "E" or len(moments) < own.sum():  # R writes a true 100000 as 1e+05
+        if "E" in text or len(moments) < own.sum():  # R writes a true 100000 as 1e+05
             raise InputError(
                 f"{name}: a spreadsheet rounded the track ids, such as {quoted(text)}, so the "
                 "tracks cannot be told apart. Give the file as the tracker wrote it, or format "

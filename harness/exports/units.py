@@ -20,8 +20,8 @@ _SECONDS = {
     r"mins?|minutes?": 60.0,
     r"h|hrs?|hours?": 3600.0,
 }
-_IN_BRACKETS = re.compile(r"(.*?)[(\[]([^)\]]*).*", re.S)
-_AS_LAST_WORD = re.compile(r"(.+?)(?:[ _]in)?[ _/.]+([^ _/.]+)\.?", re.S)
+_IN_BRACKETS = re.compile(r"(?P<stem>.*?)[(\[](?P<unit>[^)\]]*).*", re.S)
+_AS_LAST_WORD = re.compile(r"(?P<stem>.+?)(?:[ _]in)?[ _/.]+(?P<unit>[^ _/.]+)\.?", re.S)
 
 
 def length_unit(text: str) -> str:
@@ -39,7 +39,8 @@ def split_unit(name: str) -> tuple[str, str]:
     """A column's name and its unit, from such as `x (µm)` or `time_ms`."""
     name = name.strip()[:200]
     if found := _IN_BRACKETS.fullmatch(name):
-        return found[1], found[2]
-    if (found := _AS_LAST_WORD.fullmatch(name)) and (length_unit(found[2]) or seconds_in(found[2])):
-        return found[1], found[2]
+        return found["stem"], found["unit"]
+    found = _AS_LAST_WORD.fullmatch(name)
+    if found and (length_unit(found["unit"]) or seconds_in(found["unit"])):
+        return found["stem"], found["unit"]
     return name, ""

@@ -35,14 +35,26 @@ def sheets(file: Input, merit: Merit) -> Iterator[tuple[str, Iterator[Block]]]:
 
 
 def _rows(file: Input, workbook: Any, title: str) -> Iterator[Row]:
+    """A cell that is merged downward, as pandas saves a track's id, fills all its rows."""
     with _calamine_errors(file):
         sheet = workbook.get_sheet_by_name(title)
         if sheet.start is None:
             return
         _, first_column = sheet.start
         margin = [""] * first_column  # so that columns have the numbers that the user sees
+        merged: dict[int, list[tuple[int, int]]] = {}  # by its first line: the column and last line
+        for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+            merged.setdefault(top + 1, []).append((left, bottom + 1))
+        above: dict[int, tuple[str, int]] = {}  # by column: a merged cell's text and last line
         for line, values in enumerate(sheet.iter_rows(), 1):
-            yield Row(line, margin + [_as_text(value) for value in values])
+            cells = margin + [_as_text(value) for value in values]
+            for column, last in merged.get(line, ()):
+                if column < len(cells):
+                    above[column] = cells[column], last
+            for column, (text, last) in above.items():
+                if line <= last:
+                    cells[column] = text
+            yield Row(line, cells)
 
 
 def _as_text(value: Any) -> str:

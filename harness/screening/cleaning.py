@@ -129,7 +129,7 @@ def _check_has_tracks(points: Points, spots: Spots, remarks: Remarks) -> None:
     elif len(points) > 1 and not points.follows.any():
         advice = "If these are the spots' ids, see --track-column"
         if (spots.track == UNLINKED).any():
-            advice = "If only a track's first row has its id, as with merged cells, fill them down"
+            advice = "If only a track's first row has its id, fill them down"
         remarks.notices.append(f"every track has a single point. {advice}")
 
 

@@ -32,7 +32,7 @@ def count_table(analysis: Analysis) -> Table:
     """Counts that add up: the tracks read are those analysed and those skipped."""
     table, has_answer = analysis.table, is_analysed(analysis.table)
     analysed, skipped = table[has_answer], table["note"][~has_answer]
-    reasons = Counter(note.rpartition("; ")[2] for note in skipped.tolist())
+    reasons = Counter(note.split("; ")[-1] for note in skipped.tolist())
     counts = {
         "tracks read": len(table),
         "analysed": len(analysed),

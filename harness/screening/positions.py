@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from harness.exports.spots import clock_axes
 from harness.screening.points import Points, Remarks
 
 Z = 2
@@ -13,6 +14,8 @@ FEWEST_STEPS = 10  # to judge a z by; a shorter track is judged with the rest of
 STILLER_IN_TRACK, STILLER_IN_MOVIE, STILLER_OFF_GRID = 0.5, 0.15, 0.04
 # A z's steps over those of x and y, below which it is rounding or in other units.
 DUST_IN_TRACK, DUST_IN_MOVIE = 1e-4, 3e-3
+HUGE_IN_MOVIE = 30  # and above which it is in other units, as nm beside µm or pixels
+HIGH_MARKS = (999, 9999, 99999, 65535)
 
 
 def lost_points(points: Points) -> np.ndarray:
@@ -24,7 +27,7 @@ def lost_points(points: Points) -> np.ndarray:
     x, has_two_axes = plane[:, 0], plane[:, 1:].any()
     is_mark = x == 0
     if has_two_axes:
-        is_mark = (x <= 0) & (x == x.round()) & (x == plane[:, 1])
+        is_mark = (x == plane[:, 1]) & (x == x.round()) & ((x <= 0) | np.isin(x, HIGH_MARKS))
     if not is_mark.any() or is_mark.all():
         return np.zeros(len(points), bool)
 
@@ -93,7 +96,7 @@ def true_axes(points: Points, remarks: Remarks) -> np.ndarray:
 def _false_z(
     points: Points, steps: np.ndarray, z_moves: np.ndarray, remarks: Remarks
 ) -> np.ndarray:
-    """The tracks whose z is constant, a slice's number, a rare hop, or dust."""
+    """The tracks whose z is constant, a slice's number, a rare hop, dust, or in other units."""
     counts = points.by_track(points.follows)
     x_moves, y_moves, z_changes = (points.by_track(axis != 0) for axis in steps.T)
     stiller = np.maximum(x_moves, y_moves) - z_changes
@@ -112,10 +115,20 @@ def _false_z(
     movie_is_dust = pooled(z_path) < DUST_IN_MOVIE * pooled(plane_path)
     is_dust |= z_moves & movie_is_dust & ~hops
     hops = (hops | (z_moves & movie_hops)) & ~is_dust
-    advice = "--dim 3 keeps it"
-    remarks.note(hops, "z was left out: it changes only in hops, as slices do", advice)
-    remarks.note(is_dust, "z was left out: its steps are tiny beside those of x and y", advice)
+    rates = steps[points.follows] / points.steps(points.clock)[points.follows, None]
+    is_clock = z_moves & (Z in clock_axes(rates))
+    is_huge = z_moves & (pooled(z_path) > HUGE_IN_MOVIE * pooled(plane_path))
+    is_huge &= pooled(plane_path) > 0
+    is_false = np.zeros(points.track_count, bool)
+    for tracks, cause in [
+        (is_clock, "it advances with the frames, as the slice of a movie does"),
+        (hops, "it changes only in hops, as slices do"),
+        (is_dust, "its steps are tiny beside those of x and y"),
+        (is_huge, "its steps are huge beside those of x and y, as in another unit"),
+    ]:
+        remarks.note(tracks & ~is_false, f"z was left out: {cause}", "--dim 3 keeps it")
+        is_false |= tracks
 
     is_flat = ~z_moves & (plane_path > 0)  # a 2D track among 3D ones
-    has_no_true_z = points.by_movie(z_moves & ~hops & ~is_dust) == 0
-    return hops | is_dust | is_flat | has_no_true_z
+    has_no_true_z = points.by_movie(z_moves & ~is_false) == 0
+    return is_false | is_flat | has_no_true_z

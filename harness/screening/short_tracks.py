@@ -66,7 +66,7 @@ class ShortTracks:
         return logs
 
     def _mean(self, by_step: np.ndarray) -> np.ndarray:
-        return (by_step * (self.spans > 0)).sum(axis=1) / self.counts
+        return by_step.sum(axis=1, where=self.spans > 0) / self.counts
 
 
 def camera_for_short_tracks(found: Findings, exposure: float | None) -> Camera:

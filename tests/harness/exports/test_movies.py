@@ -53,10 +53,30 @@ def test_the_user_names_track_columns_and_groups(read, walks):
 
 
 def test_repeated_ids_without_a_column_are_skipped_with_advice(read, walks):
-    found = read(pd.concat([walks(), walks(seed=1)]))
+    found = read(pd.concat([walks(), walks(seed=1)]).sample(frac=1, random_state=0))
     assert not found.tracks.usable.any()
     assert "its id is reused" in found.tracks.notes[0]
     assert "--track-column" in found.notices[0]
+
+
+@pytest.mark.parametrize("order", ["track", "frame"])
+def test_movies_without_a_column_are_told_apart_by_the_order_of_the_rows(read, walks, order):
+    movies = [walks(seed=n).sort_values(order, kind="stable") for n in range(4)]
+    found = read(pd.concat(movie.assign(drug=n // 2) for n, movie in enumerate(movies)))
+    assert (found.tracks.points.tolist(), len(set(found.tracks.movies))) == ([40] * 12, 4)
+    assert "where the ids start again" in found.notices[0]
+
+
+def test_tracks_that_go_on_further_down_stay_whole(read, walks):
+    table = walks()
+    found = read(pd.concat([table[table.frame < 20], table[table.frame >= 20]]))
+    assert (found.tracks.points.tolist(), found.notices) == ([40] * 3, [])
+
+
+def test_a_column_of_movies_is_found_even_where_their_tracks_join_smoothly(read, walks):
+    table = walks(points=80).assign(lot=lambda table: table.frame // 40)
+    found = read(table.sort_values("lot", kind="stable"))
+    assert found.tracks.ids == ["0/1", "0/2", "0/3", "1/1", "1/2", "1/3"]
 
 
 def test_joined_files_are_movies_whatever_the_order_of_their_columns(read, walks):

@@ -87,6 +87,12 @@ def test_each_sheet_is_an_input_with_the_rows_and_columns_that_the_user_sees(tmp
         read_all(path)
 
 
+def test_merged_cells_count_in_all_their_rows(read, walks):
+    table = pd.concat(walks(seed=n).assign(movie=n) for n in (1, 2))
+    tracks = read(saved(table.set_index(["movie", "track", "frame"]).to_excel)).tracks
+    assert (tracks.ids[-1], tracks.points.tolist()) == ("2/3", [40] * 6)
+
+
 def test_python_gives_arrays_tables_and_durations(walks):
     table = walks()
     arrays = [own[["x", "y"]].to_numpy() for _, own in table.groupby("track")]
@@ -108,6 +114,7 @@ def test_python_gives_arrays_tables_and_durations(walks):
         (None, "not NoneType"),
         ([np.ones((2, 40))], r"track 0 has shape \(2, 40\)"),
         ([pd.DataFrame({"track": [1], "t": [1], "x": [1]}), 3], "item 2"),
+        ([np.column_stack([range(20), np.sin(range(20))])], "column 1 advances evenly"),
         ("absent.csv", "does not exist"),
     ],
 )

@@ -93,6 +93,10 @@ def test_a_wide_table_of_numbers_is_not_the_challenges_rows(read, walks):
     table = walks().assign(**{f"f{n}": values for n, values in enumerate(features)})
     with pytest.raises(InputError, match="no header"):
         read(table.to_csv(index=False, header=False))
+    timed = table.assign(frame=table.frame + features[0] / 2)
+    for jittery in (timed.sample(frac=1, random_state=0), timed[:40]):
+        with pytest.raises(InputError, match="no header"):
+            read(jittery.to_csv(index=False, header=False))
     with pytest.raises(InputError, match="found: a, b, c, d, f0"):
         read(table.rename(columns=dict(zip(table, "abcd"))))
 

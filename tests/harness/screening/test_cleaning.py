@@ -106,7 +106,7 @@ def test_a_frame_that_never_changes_is_named():
         read(walks().assign(frame=0))
 
 
-@pytest.mark.parametrize("mark", [0, -1, -9999])
+@pytest.mark.parametrize("mark", [0, -1, -9999, 65535])
 @pytest.mark.parametrize("rows", [[9], [0], [0, 1, 2], [*range(25, 40)], [*range(39)]])
 def test_a_mark_for_a_lost_point_is_a_missing_frame(rows, mark):
     table = walks()
@@ -135,6 +135,8 @@ def test_zero_is_lost_even_near_the_origin_but_not_in_walks_that_start_there():
         (lambda table: 2.0 + (table.frame > 20), "hops"),
         (lambda table: 3 + 1e-14 * table.z, "tiny"),
         (lambda table: table.z / 1000, "tiny"),
+        (lambda table: table.z * 100, "huge"),
+        (lambda table: (table.frame + 1) / 2, "advances with the frames"),
     ],
 )
 def test_a_false_z_is_left_out_with_a_note(make_z, note):
