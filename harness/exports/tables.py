@@ -1,9 +1,10 @@
 """Spots from a table, whatever held it."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -55,6 +56,7 @@ def table_spots(blocks: Iterable[Block], name: str, choices: Choices) -> Spots:
             f"the rows are from {count:,} movies, told apart by {' and '.join(titles)}; each has "
             "its own tracks, camera and drift. --group-column sums up conditions separately"
         )
+    notices += [notice for labels in movie_labels for notice in _near_names(labels)]
     check_ids_are_whole(ids.select(known), rows, name)
 
     track = np.full(len(is_linked), UNLINKED)
@@ -87,6 +89,15 @@ def _further_movies(
         parts = np.searchsorted(known[starts], np.arange(len(table.part)), "right")
         further.append(("where the ids start again", _numbered(parts, len(starts) + 1)))
     return further
+
+
+def _near_names(labels: Labels) -> Iterator[str]:
+    """A condition that was typed by hand may have two spellings."""
+    first_like: dict[str, str] = {}
+    for name in map(str, labels.values):
+        first = first_like.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)
+        if first != name:
+            yield f"{quoted(first)} and {quoted(name)} are spelt differently, and so kept apart"
 
 
 def _numbered(parts: np.ndarray, count: int) -> Labels:

@@ -79,6 +79,11 @@ def test_a_column_of_movies_is_found_even_where_their_tracks_join_smoothly(read,
     assert found.tracks.ids == ["0/1", "0/2", "0/3", "1/1", "1/2", "1/3"]
 
 
+def test_two_spellings_of_a_condition_are_noticed(read, walks):
+    table = pd.concat([walks().assign(drug="Taxol"), walks(seed=1).assign(drug="taxol")])
+    assert "'Taxol' and 'taxol'" in read(table, groups=["drug"]).notices[0]
+
+
 def test_joined_files_are_movies_whatever_the_order_of_their_columns(read, walks):
     first, second = walks(), walks(seed=1)
     found = read(first.to_csv(index=False) + second.iloc[:, ::-1].to_csv(index=False))
