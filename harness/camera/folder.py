@@ -1,30 +1,43 @@
 """Simulated movies as tables that `predict` reads, each track with its truth."""
 
+import re
+from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import pandas as pd
 
 from andi_elm.atomic import atomic_write
+from andi_elm.errors import InputError
 from harness.camera.conditions import CONDITIONS, FRAMES
 from harness.camera.movies import Filmed, simulate_movie
-from harness.files.outputs import check_output
+from harness.files.outputs import check_derived
 from harness.progress import stage
 
+MOST_TRACKS = 20_000  # in a movie: 2 GB of tables in 2D
+OUR_HEADER = re.compile(rb"^particle,frame,[xyz,]+true_alpha,true_K\n")
 
-def write_simulation(folder: Path, n: int, seed: int, dim: int = 2) -> list[Path]:
-    """One table of `n` tracks for each condition and length."""
+
+def write_simulation(folder: Path, n: int, seed: int, dims: Sequence[int] = (2,)) -> list[Path]:
+    """One table of `n` tracks for each condition, length and dimension.
+
+    They appear together, at the end. Only the tables of an earlier simulation are ever replaced.
+    """
+    if n > MOST_TRACKS:
+        raise InputError(f"a simulated movie holds at most {MOST_TRACKS:,} tracks, not {n:,}")
     movies = {
-        folder / f"{condition}_{frames}_{dim}d.csv": (condition, frames)
+        folder / f"{condition}_{frames}_{dim}d.csv": (condition, frames, dim)
+        for dim in dims
         for frames in FRAMES
         for condition in CONDITIONS
     }
     for path in movies:
-        check_output(path, [])
-    with stage("Simulating movies", len(movies)) as advance:
-        for path, (condition, frames) in movies.items():
-            table = as_table(simulate_movie(condition, frames, dim, n, seed))
-            with atomic_write(path) as file:
-                table.to_csv(file, index=False, float_format="%.8g", lineterminator="\n")
+        check_derived(path, [], OUR_HEADER)
+    with ExitStack() as stack, stage("Simulating movies", len(movies)) as advance:
+        for path, settings in movies.items():
+            file = stack.enter_context(atomic_write(path))
+            table = as_table(simulate_movie(*settings, n, seed))
+            table.to_csv(file, index=False, float_format="%.8g", lineterminator="\n")
             advance(1)
     return list(movies)
 

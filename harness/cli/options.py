@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from harness.edition import Contest, Edition
 
 MOST_TRACKS = 2_000_000
-MOST_FIELDS = 1000
+MOST_FIELDS = 600
 PLACE = "a folder, a zip or one file"
 METHODS = (
     "For 2020: elm, elm-plus, tamsd or constant. For 2024: elm-states or a baseline. "
@@ -24,6 +24,10 @@ ONLY_2020, ONLY_2024 = "Only for 2020", "Only for 2024"
 class Year(StrEnum):
     first = "2020"
     second = "2024"
+
+
+class Recipe(StrEnum):
+    camera = "camera"
 
 
 Challenge = Annotated[

@@ -8,6 +8,9 @@ from typer import Argument, Option
 
 from harness.cli import options as o
 
+BOARD_SEED = 0  # of every built-in board of simulated data
+FIELDS = 30
+
 
 class Generator(StrEnum):
     native = "native"
@@ -16,20 +19,39 @@ class Generator(StrEnum):
 
 def simulate(
     folder: Annotated[Path, Argument(metavar="DIR", help="Where the files go.")],
-    seed: o.Seed = 0,
+    challenge: Annotated[o.Year | None, Option(help="Whose recipe.  [default: 2020]")] = None,
+    recipe: Annotated[
+        o.Recipe | None,
+        Option(help="In place of a challenge: movies with a microscope's faults, for predict."),
+    ] = None,
+    seed: o.Seed = BOARD_SEED,
     n: Annotated[
         int | None,
-        Option(min=1, max=o.MOST_TRACKS, metavar="N", help="Tracks a subtask.  [default: 10000]"),
+        Option(
+            min=1,
+            max=o.MOST_TRACKS,
+            metavar="N",
+            help="Tracks a subtask of 2020, or a movie.  [default: 10000, or 300]",
+        ),
+    ] = None,
+    dim: Annotated[
+        list[int] | None,
+        Option(
+            min=1,
+            max=3,
+            metavar="D",
+            help="Only this dimension; may be repeated.  [default: all for 2020; 2 for movies]",
+        ),
     ] = None,
     task: o.Tasks = None,
-    dim: o.Dims = None,
     generator: Annotated[
-        Generator,
+        Generator | None,
         Option(
-            help="Our walks, or the organisers' own, which are far slower.",
+            help="Our walks, or the organisers' own, which are far slower.  [default: native]",
             rich_help_panel=o.ONLY_2020,
         ),
-    ] = Generator.native,
+    ] = None,
+    fovs: o.Fields = None,
 ) -> None:
     """Write simulated tracks with their truth.
 
@@ -39,25 +61,58 @@ def simulate(
     Examples:
       andi-elm simulate data/test --n 1000
       andi-elm simulate data/train --n 1000 --seed 1 --task 1 --dim 2
+      andi-elm simulate data/test2024 --challenge 2024 --fovs 3
+      andi-elm simulate data/movies --recipe camera
     """
-    from harness.andi2020.datasets import DEFAULT_TRACKS
-    from harness.andi2020.simulation.folder import write_simulation
-    from harness.andi2020.tasks import subtasks
-    from harness.cli.terminal import say
+    from harness.cli.terminal import notice, say
 
-    wanted, n = subtasks(task, dim), n or DEFAULT_TRACKS
-    write_simulation(folder, wanted, n, seed, generator.value)
-    say(f"Simulated {n * len(wanted):,} tracks, {n:,} a subtask, in {folder}")
-    if generator is Generator.native:
-        _say_if_test_set("replica", seed)
-
-
-def _say_if_test_set(board: str, seed: int) -> None:
-    from harness.cli.terminal import notice
-    from harness.leaderboard.boards import built_in_board
-
-    if seed == built_in_board(board).checked_simulation()["seed"]:
+    if recipe:
+        o.refuse("--recipe camera", challenge=challenge, task=task, generator=generator, fovs=fovs)
+        board, written = "camera", _movies(folder, n, dim, seed)
+    elif challenge is o.Year.second:
+        o.refuse("the 2024 challenge", n=n, task=task, dim=dim, generator=generator)
+        board, written = "replica2024", _experiments(folder, fovs or FIELDS, seed)
+    else:
+        o.refuse("the 2020 challenge", fovs=fovs)
+        board, written = "replica", _subtasks(folder, n, task, dim, seed, generator)
+    say(f"Simulated {written}, in {folder}")
+    if seed == BOARD_SEED and generator is not Generator.organisers:
         notice(
             f"Seed {seed} gives the test set of the {board} board. Do not train or tune on these "
             f"tracks; for that, simulate with another seed, such as --seed {seed + 1}."
         )
+
+
+def _subtasks(
+    folder: Path,
+    n: int | None,
+    task: list[int] | None,
+    dim: list[int] | None,
+    seed: int,
+    generator: Generator | None,
+) -> str:
+    from harness.andi2020.datasets import DEFAULT_TRACKS
+    from harness.andi2020.simulation.folder import write_simulation
+    from harness.andi2020.tasks import subtasks
+
+    wanted, n = subtasks(task, dim), n or DEFAULT_TRACKS
+    write_simulation(folder, wanted, n, seed, (generator or Generator.native).value)
+    return f"{n * len(wanted):,} tracks, {n:,} a subtask"
+
+
+def _experiments(folder: Path, fields: int, seed: int) -> str:
+    from harness.andi2024.simulation.experiments import EXPERIMENTS
+    from harness.andi2024.simulation.folder import write_simulation
+
+    write_simulation(folder, fields, seed)
+    return f"{len(EXPERIMENTS)} experiments of {fields:,} field(s) of view"
+
+
+def _movies(folder: Path, n: int | None, dim: list[int] | None, seed: int) -> str:
+    from harness.camera.conditions import DEFAULT_TRACKS
+    from harness.camera.folder import write_simulation
+    from harness.camera.scoring import DIM
+
+    n = n or DEFAULT_TRACKS
+    tables = write_simulation(folder, n, seed, dim or [DIM])
+    return f"{len(tables)} movies of {n:,} tracks"

@@ -43,7 +43,7 @@ def files_folder(page: Path) -> Path:
 def check_derived_page(page: Path, inputs: Iterable[Path | None]) -> None:
     """For a page whose name we derived, and for its folder."""
     inputs = list(inputs)
-    _check_derived(page, inputs, _OUR_PAGE)
+    check_derived(page, inputs, _OUR_PAGE)
     check_files_folder(page, inputs)
 
 
@@ -63,10 +63,11 @@ def check_files_folder(page: Path, inputs: Iterable[Path | None]) -> None:
 
 def check_derived_document(path: Path, inputs: Iterable[Path | None], kind: str) -> None:
     """For a JSON file whose name we derived. `kind` is as in `format_document`."""
-    _check_derived(path, inputs, re.compile(rb'"format":\s*"andi-elm %s"' % kind.encode()))
+    check_derived(path, inputs, re.compile(rb'"format":\s*"andi-elm %s"' % kind.encode()))
 
 
-def _check_derived(path: Path, inputs: Iterable[Path | None], sign: re.Pattern[bytes]) -> None:
+def check_derived(path: Path, inputs: Iterable[Path | None], sign: re.Pattern[bytes]) -> None:
+    """For any file whose name we derived. Ours show the `sign` near their start."""
     check_output(path, inputs)
     if path.exists() and path.stat().st_size and not _shows(path, sign):
         raise _not_ours(path)
