@@ -23,7 +23,7 @@ def elm_lab(movie: Movie) -> Estimates:
     return Estimates(found.alpha, ends, found.D)
 
 
-def elm_plus(movie: Movie) -> Estimates:
+def filled_tracks(movie: Movie) -> list[np.ndarray]:
     """With missing frames filled in along straight lines."""
     tracks = []
     for rows in map(movie.rows, range(len(movie))):
@@ -32,7 +32,11 @@ def elm_plus(movie: Movie) -> Estimates:
         tracks.append(
             np.column_stack([np.interp(every, frames, x) for x in movie.positions[rows].T])
         )
-    solver = ElmPlus.pretrained(1, movie.dim)
+    return tracks
+
+
+def elm_plus(movie: Movie) -> Estimates:
+    solver, tracks = ElmPlus.pretrained(1, movie.dim), filled_tracks(movie)
     return Estimates(solver.predict(tracks), solver.predict_interval(tracks))
 
 

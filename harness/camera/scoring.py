@@ -1,41 +1,22 @@
 """A method's scores on the movies of the camera board."""
 
 import hashlib
-import time
 from typing import Any
 
 import numpy as np
 
-from harness.camera.conditions import CONDITIONS, FRAMES
-from harness.camera.methods import METHODS, Estimates
-from harness.camera.movies import Filmed, simulate_movie
+from harness.camera.methods import Estimates
+from harness.camera.movies import Filmed
 from harness.edition import Score
-from harness.progress import stage
 
 DIM = 2
 NO_ANSWER = 1.0  # a track without an α is scored as if this had been given, and as not covered
 
 
-def score_method(name: str, n: int, seed: int) -> list[Score]:
-    """A row for each length and condition, from a movie of `n` tracks."""
-    rows = []
-    with stage(f"{name} on camera movies", len(FRAMES) * len(CONDITIONS)) as advance:
-        for frames in FRAMES:
-            for condition in CONDITIONS:
-                filmed = simulate_movie(condition, frames, DIM, n, seed)
-                start = time.perf_counter()
-                estimates = METHODS[name](filmed.movie)
-                seconds = round(time.perf_counter() - start, 2)
-                keys = {"task": "camera", "condition": condition, "points": frames, "n": n}
-                digests = {
-                    "truth": _digest(filmed.alpha),
-                    "tracks": _digest(filmed.movie.positions),
-                }
-                rows.append(
-                    keys | score(estimates, filmed) | digests | {"predict_seconds": seconds}
-                )
-                advance(1)
-    return rows
+def identity(filmed: Filmed) -> Score:
+    """What tells this movie from any other."""
+    digests = {"truth": _digest(filmed.alpha), "tracks": _digest(filmed.movie.positions)}
+    return {"n": len(filmed.movie)} | digests
 
 
 def score(estimates: Estimates, truth: Filmed) -> dict[str, Any]:

@@ -83,6 +83,9 @@ def add(
         ),
     ] = None,
     challenge: o.Challenge = None,
+    recipe: Annotated[
+        o.Recipe | None, Option(help="In place of a challenge: start from the camera board.")
+    ] = None,
     method: o.Method = None,
     model: o.Model = None,
     train: o.Train = None,
@@ -104,6 +107,7 @@ def add(
       andi-elm leaderboard add my-board submission.zip --truth data/test --name mine
       andi-elm leaderboard add my-board --method tamsd --data data/test
       andi-elm leaderboard add my-replica --method examples/msd_ratio.py:MsdRatio
+      andi-elm leaderboard add my-camera --recipe camera --method tamsd
     """
     from harness.cli.terminal import say
     from harness.edition import Job
@@ -111,7 +115,9 @@ def add(
 
     if bool(submission) == bool(method or model):
         raise InputError("give either a SUBMISSION, or --method or --model")
-    addition = Addition(board, data, challenge, first, replace)
+    if recipe:
+        o.refuse("--recipe camera", challenge=challenge, data=data)
+    addition = Addition(board, data, recipe or challenge, first, replace)
     if submission:
         say(addition.add_submission(submission, submission.stem if name is None else name))
         return

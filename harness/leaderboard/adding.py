@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from andi_elm.errors import InputError
-from harness.edition import Job, Trial, listed
+from harness.edition import Edition, Job, Trial, listed
 from harness.leaderboard.boards import (
     Board,
     built_in_board,
@@ -14,7 +14,7 @@ from harness.leaderboard.boards import (
     new_board,
     read_board,
 )
-from harness.leaderboard.editions import challenge_of
+from harness.leaderboard.editions import DEFAULT, challenge_of, edition_named
 from harness.leaderboard.filing import file_results
 from harness.leaderboard.results import Result, result_of_submission, result_of_trial
 
@@ -23,24 +23,27 @@ class Addition:
     """All that can be refused is refused before a method runs."""
 
     def __init__(
-        self, board: str, data: Path | None, year: str | None, first: int | None, replacing: bool
+        self, board: str, data: Path | None, edition: str | None, first: int | None, replacing: bool
     ) -> None:
         self.data, self.first, self.replacing = data, first, replacing
-        self.challenge = challenge_of(data, named=year)
+        self.challenge = challenge_of(data, named=edition if data else None)
         self.truth = self.challenge.read_truth_beside(data) if data else None
-        self.board = self._open(locate(board))
-        if (data or year) and self.board.edition is not self.challenge:
+        wanted = edition_named(edition) if edition else self.challenge
+        self.board = self._open(locate(board), wanted)
+        if (data or edition) and self.board.edition is not wanted:
             raise InputError(
                 f"the board {self.board.folder} holds another test set: it is of the edition "
-                f"{self.board.edition.name}, not {self.challenge.name}"
+                f"{self.board.edition.name}, not {wanted.name}"
             )
+        if first and self.board.edition is not DEFAULT:
+            raise InputError(f"the edition {self.board.edition.name} takes no --first")
 
-    def _open(self, folder: Path) -> Board:
+    def _open(self, folder: Path, edition: Edition) -> Board:
         if is_board(folder):
             return read_board(folder)
         if self.data:
             return new_board(folder, self.challenge.describe(self.truth, self.first))
-        return copy_of(built_in_board(self.challenge.replica), folder)
+        return copy_of(built_in_board(edition.replica), folder)
 
     def add_submission(self, path: Path, name: str) -> str:
         if not self.data:

@@ -4,11 +4,16 @@ from pathlib import Path
 
 from andi_elm.errors import InputError
 from harness.andi2020.edition import ANDI2020
+from harness.camera.edition import CAMERA
 from harness.edition import Challenge, Edition, Score
 
 CHALLENGES: dict[str, Challenge] = {challenge.name: challenge for challenge in (ANDI2020,)}
-EDITIONS: tuple[Edition, ...] = (*CHALLENGES.values(),)
+EDITIONS: tuple[Edition, ...] = (*CHALLENGES.values(), CAMERA)
 DEFAULT = ANDI2020
+
+
+def edition_named(name: str) -> Edition:
+    return next(edition for edition in EDITIONS if edition.name == name)
 
 
 def challenge_of(*paths: Path | None, named: str | None = None) -> Challenge:

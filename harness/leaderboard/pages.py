@@ -13,6 +13,7 @@ GENERATED = "<!-- Generated from the JSON files by `andi-elm leaderboard refresh
 CONTENTS = {
     "andi2020": "the 2020 challenge's teams, on its official test set",
     "replica": "our methods, on a simulation of it",
+    "camera": "methods for your own tracks, on simulated movies with a microscope's faults",
 }
 
 

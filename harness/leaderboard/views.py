@@ -95,6 +95,8 @@ def _label(result: Result) -> str:
 
 def _sizes(board: Board, shown: list[Contest]) -> str:
     sizes = [f"{board.contests[contest]['n']:,}" for contest in shown]
+    if len(sizes) > 1 and len(set(sizes)) == 1:
+        return f"{sizes[0]} {shown[0].unit} each."
     return f"{' / '.join(sizes)} {shown[0].unit}."
 
 
@@ -124,13 +126,18 @@ def _by_contest(board: Board, shown: list[Contest], metric: Metric) -> Table:
         place = f"{places[contest][result.name]}." if result.is_ranked else ""
         return f"{place:>3} {figure}" if has_room else f"{place} {figure}"
 
+    results = [
+        result
+        for result in _ordered(board, shown)
+        if any(metric.key in result.by_contest.get(contest, {}) for contest in shown)
+    ]
     content = f"rank, {metric.label}" if metric.is_ranked else metric.label
     if has_room:
         content += " (95% interval)"
     return Table(
         f"{shown[0].heading}: {content}",
         ["name", *(contest.column for contest in shown)],
-        [[_label(r), *(cell(r, contest) for contest in shown)] for r in _ordered(board, shown)],
+        [[_label(r), *(cell(r, contest) for contest in shown)] for r in results],
         _sizes(board, shown),
     )
 
