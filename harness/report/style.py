@@ -5,6 +5,7 @@ A colour stands for a group of tracks, and a line's dashes and markers for a sub
 
 import io
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -51,8 +52,14 @@ _DRAWING = threading.RLock()  # Matplotlib's settings belong to the whole proces
 
 @contextmanager
 def applied() -> Iterator[None]:
-    with _DRAWING, matplotlib.rc_context(_SETTINGS):
+    with _DRAWING, matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name may have letters that the font lacks
         yield
+
+
+def short(name: str) -> str:
+    """A submission's name, to fit a legend."""
+    return name if len(name) <= 26 else f"{name[:12]}…{name[-13:]}"
 
 
 def line(index: int) -> dict[str, Any]:

@@ -147,14 +147,10 @@ def _submissions(
     """Each one's label, rows and line."""
     found = [(index, name, table[table["submission"] == name]) for index, name in enumerate(names)]
     return [
-        (short(name), rows, style.line(i) | {"color": "black"} | look)
+        (style.short(name), rows, style.line(i) | {"color": "black"} | look)
         for i, name, rows in found
         if len(rows)
     ]
-
-
-def short(name: str) -> str:
-    return name if len(name) <= 28 else f"{name[:13]}…{name[-14:]}"
 
 
 def _key(look: dict) -> Line2D:

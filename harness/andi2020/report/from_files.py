@@ -15,7 +15,7 @@ from harness.andi2020.sources import files_in, find_beside
 from harness.andi2020.tasks import Answers, Subtask
 from harness.andi2020.track_files import find_tracks, read_task
 from harness.files.outputs import check_files_folder, check_output
-from harness.files.text import printable
+from harness.report.submissions import names_of
 
 log = logging.getLogger(__name__)
 
@@ -27,12 +27,10 @@ def write_report(
     inputs = files_in(*paths, truth, tracks)
     check_output(out, inputs, ".html")
     check_files_folder(out, inputs)
-    stems = [path.resolve().stem for path in paths]
     contenders = {}
-    for path, stem in zip(paths, stems):
+    for name, path in zip(names_of(paths), paths):
         answers = read_submission(path)
-        name = stem if stems.count(stem) == 1 else str(path)
-        contenders[printable(name)] = Contender(answers, read_detection(path, answers))
+        contenders[name] = Contender(answers, read_detection(path, answers))
     true = read_truth(truth)
     labels = read_labels(truth, true)
     test_set = f"{truth.resolve().name} (simulated)" if labels else truth.resolve().name

@@ -1,28 +1,23 @@
 """The report on one or more submissions."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from andi_elm.atomic import write_text
-from andi_elm.errors import InputError
-from harness.andi2020.edition import CONTESTS
+from harness.andi2020.edition import ANDI2020, CONTESTS
 from harness.andi2020.label_files import Labels
-from harness.andi2020.report import drawing
 from harness.andi2020.report.panels import NEEDS, PANELS, Case, Panel
-from harness.andi2020.scoring import Score, align, score_subtask
+from harness.andi2020.scoring import align, score_subtask
 from harness.andi2020.tasks import TASKS, Answers, Subtask
 from harness.files.outputs import files_folder
-from harness.files.tables import Table, as_csv
+from harness.files.tables import as_csv
 from harness.files.text import printable, spreadsheet_text
-from harness.leaderboard.boards import built_in_board
-from harness.leaderboard.views import NOT_ENTERED, entry_scores, with_interval
 from harness.progress import stage
 from harness.report import markup, style
+from harness.report.submissions import score_table
 
 Cases = dict[Subtask, dict[str, Case]]  # by the submission's name
 
@@ -42,8 +37,6 @@ def write_page(
     first: int | None = None,
 ) -> None:
     """The page, and beside it a folder with each figure as PNG and PDF, and its numbers as CSV."""
-    if len(contenders) > style.MOST_LINES:
-        raise InputError(f"a report overlays at most {style.MOST_LINES} submissions")
     cases: Cases = {}
     for name, contender in contenders.items():
         given, true = align(contender.answers, truth, first)
@@ -60,20 +53,17 @@ def write_page(
     names, folder = list(contenders), files_folder(path)
 
     scores = {
-        (name, s): score_subtask(s, c["given"], c["true"])
-        for s in cases
-        for name, c in cases[s].items()
+        CONTESTS[subtask]: {
+            name: score_subtask(subtask, case["given"], case["true"]) for name, case in own.items()
+        }
+        for subtask, own in cases.items()
     }
+    remark = "In task 3, MAE and F1 are the segments'."
     parts = [
         markup.tag("p", f"Test set: {test_set}."),
-        markup.table(_score_table(scores, names, test_set)),
+        markup.table(score_table(ANDI2020, scores, names, test_set, remark)),
     ]
-    with (
-        stage("Drawing the report", len(PANELS)) as advance,
-        style.applied(),
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", "Glyph")  # a name may have letters that the font lacks
+    with stage("Drawing the report", len(PANELS)) as advance, style.applied():
         for number, task in TASKS.items():
             own = {subtask: found for subtask, found in cases.items() if subtask.task == number}
             if own:
@@ -82,29 +72,9 @@ def write_page(
                 if own:
                     parts += _panel(panel, own, names, folder)
                 advance(1)
-    rows = ({"submission": name} | row for (name, _), row in scores.items())
+    rows = ({"submission": name} | row for own in scores.values() for name, row in own.items())
     write_text(folder / "scores.csv", as_csv(rows))
     markup.write_page(path, f"AnDi report: {', '.join(names)}", parts)
-
-
-def _score_table(
-    scores: dict[tuple[str, Subtask], Score], names: list[str], test_set: str
-) -> Table:
-    official, rows = built_in_board("andi2020"), []
-    for subtask in dict.fromkeys(subtask for _, subtask in scores):
-        for metric in TASKS[subtask.task].metrics:
-            own = (scores.get((name, subtask)) for name in names)
-            teams = entry_scores(official, CONTESTS[subtask], metric)
-            scale = (teams[0], float(np.median(teams)), teams[-1])
-            cells = [with_interval(metric, row) if row else NOT_ENTERED for row in own]
-            rows.append([f"{subtask}, {metric.label}", *cells, *map(metric.show, scale)])
-    header = ["", *(f"{name}, on this test set" for name in names)]
-    header += [f"{which} team, on the official set" for which in ("best", "median", "worst")]
-    note = (
-        f"In brackets: bootstrap 95% intervals, on {test_set}. The teams' scores are from the 2020 "
-        "challenge's own test set, and are here for scale. In task 3, MAE and F1 are the segments'."
-    )
-    return Table("Scores", header, rows, note)
 
 
 def _panel(panel: Panel, cases: Cases, names: list[str], folder: Path) -> Iterator[str]:
@@ -125,7 +95,7 @@ def _panel(panel: Panel, cases: Cases, names: list[str], folder: Path) -> Iterat
             figure = panel.draw(pd.concat(found), f"{subtask.dim}D", names=names)
         else:
             shown = found[0]
-            name = drawing.short(shown["submission"].iloc[0])
+            name = style.short(shown["submission"].iloc[0])
             figure = panel.draw(shown, f"{subtask.dim}D, {name}")
         stem = folder / f"task{panel.task}_{panel.name}_{subtask.dim}d"
         figures.append(
