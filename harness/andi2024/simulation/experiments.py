@@ -1,7 +1,7 @@
 """The challenge's twelve experiments. The teams were not told these, and no method may read them.
 
 Nine are from the organisers' notebook, `challenge_two_benchmark.ipynb` in
-github.com/AnDiChallenge/andi_datasets. The parameters of the other three were never published,
+github.com/AnDiChallenge/andi_datasets. The parameters of 0, 1 and 5 were never published,
 and are estimates from the official tracks and their truth.
 """
 
@@ -16,8 +16,7 @@ from harness.andi2024.simulation.models import (
 )
 from harness.andi2024.simulation.recipe import Simulated, simulate_experiment
 
-OFFICIAL_FIELDS = 30
-ESTIMATED = (0, 1, 5)
+OFFICIAL_FIELDS = 30  # of view, in each experiment
 
 # Pairs of states that several experiments share.
 _ALIKE = State((0.027, 1e-5), (1, 0.001)), State((0.015, 3e-5), (1, 0.001))

@@ -2,15 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from numbers import Integral, Real
+from typing import Any, ClassVar
 
 import numpy as np
 
+from andi_elm.arguments import as_floats, shown
 from andi_elm.errors import InputError
 from harness.andi2024.answers import ALPHA_BOUNDS, K_BOUNDS
 from harness.andi2024.simulation import walks
 
 TRIES_PER_DISC = 100
+MOST_SITES = 100_000
+MOST_FRAMES = 10_000  # exact FBM takes the square of their number
+MOST_POINTS = 10**7  # of all particles in a field of view, at about 150 bytes each
 
 
 @dataclass(frozen=True)
@@ -21,13 +26,20 @@ class State:
     alpha: tuple[float, float]
 
 
-def _require(name: str, value: float, low: float, high: float = np.inf) -> None:
-    if not (low <= value <= high and np.isfinite(value)):
-        raise InputError(f"{name} must be from {low:g} to {high:g}, not {value}")
+def _require(name: str, value: Any, low: float, high: float = np.inf) -> None:
+    if not (isinstance(value, Real) and low <= float(value) <= high and value != np.inf):
+        raise InputError(f"{name} must be a number from {low:g} to {high:g}, not {shown(value)}")
+
+
+def _require_count(name: str, value: Any, low: int, high: int) -> None:
+    if not (isinstance(value, Integral) and low <= int(value) <= high):
+        raise InputError(f"{name} must be an integer from {low} to {high:,}, not {shown(value)}")
 
 
 def _require_states(*states: State) -> None:
     for state in states:
+        if not (isinstance(state, State) and np.shape(state.k) == np.shape(state.alpha) == (2,)):
+            raise InputError("a state is State(k=(mean, variance), alpha=(mean, variance))")
         for name, (mean, variance), bounds in (
             ("K", state.k, K_BOUNDS),
             ("alpha", state.alpha, ALPHA_BOUNDS),
@@ -67,7 +79,7 @@ class MultiState(Model):
     def __init__(self, states: Sequence[State], transitions: Sequence[Sequence[float]]) -> None:
         _require_states(*states)
         self.states = list(states)
-        self.transitions = np.array(transitions, dtype=float)
+        self.transitions = as_floats(transitions, "the table of transitions")
         if self.transitions.shape != (len(states), len(states)):
             raise InputError("the transitions need a row and a column for each state")
         if (self.transitions < 0).any() or not np.allclose(self.transitions.sum(axis=1), 1):
@@ -86,7 +98,7 @@ class Traps(Model):
         self, free: State, *, count: int, radius: float, binding: float, unbinding: float
     ) -> None:
         _require_states(free)
-        _require("the count of traps", count, 0)
+        _require_count("the count of traps", count, 0, MOST_SITES)
         _require("the radius", radius, 0)
         _require("the chance of binding", binding, 0, 1)
         _require("the chance of unbinding", unbinding, 0, 1)
@@ -110,7 +122,7 @@ class Confinement(Model):
         self, free: State, confined: State, *, count: int, radius: float, escape: float
     ) -> None:
         _require_states(free, confined)
-        _require("the count of discs", count, 0)
+        _require_count("the count of discs", count, 0, MOST_SITES)
         _require("the radius", radius, 0)
         _require("the chance of escape", escape, 0, 1)
         self.states = [free, confined]
@@ -165,8 +177,10 @@ class Recipe:
     error: float = 0.12  # the standard deviation of the localisation error
 
     def __post_init__(self) -> None:
-        _require("the count of particles", self.particles, 1)
-        _require("the count of frames", self.frames, 1)
+        if not isinstance(self.model, Model):
+            raise InputError(f"a recipe needs a model, such as Traps, not {shown(self.model)}")
+        _require_count("the count of frames", self.frames, 1, MOST_FRAMES)
+        _require_count("the count of particles", self.particles, 1, MOST_POINTS // self.frames)
         _require("the side", self.side, 1)
         _require("the window", self.window, 1, self.side)
         _require("the shortest track", self.shortest, 1, self.frames)

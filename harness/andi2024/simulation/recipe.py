@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from andi_elm.arguments import as_whole_number, check_seed
 from andi_elm.errors import InputError
 from andi_elm.kernels.threads import threaded_map
 from andi_elm.movie import Movie
@@ -24,6 +25,7 @@ from harness.andi2024.simulation import walks
 from harness.andi2024.simulation.labels import smooth
 from harness.andi2024.simulation.models import Confinement, Model, Recipe, Traps, uniform_places
 
+MOST_FIELDS = 600  # of an experiment; for the challenge's twelve, 3.4 GB of files
 MARGIN = 0.05  # the share of the square's side that the window keeps clear of each wall
 
 
@@ -52,8 +54,8 @@ class _Filmed:
 
 def simulate_experiment(recipe: Recipe, fields: int, seed: int, *purpose: str | int) -> Simulated:
     """Each seed and purpose has its own draws. Asking for more fields keeps the first ones."""
-    if fields < 1:
-        raise InputError(f"the number of fields of view must be 1 or more, not {fields}")
+    fields = as_whole_number(fields, "the number of fields of view", 1, MOST_FIELDS)
+    check_seed(seed)
     model = recipe.model
     sites = model.sites(recipe.side, random_stream(seed, "andi2024", *purpose, "sites"))
 
