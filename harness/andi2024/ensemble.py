@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy.special import log_ndtr
+import scipy  # its submodules load on first use, which spares the other commands
 
 from andi_elm.errors import InputError
 from harness.andi2024.answers import (
@@ -89,4 +89,5 @@ def _log_share(low: float, high: float) -> float:
     """The log of a standard normal's share between two points, exact far out in either tail."""
     if low > 0:
         low, high = -high, -low
-    return float(log_ndtr(high) + np.log(-np.expm1(log_ndtr(low) - log_ndtr(high))))
+    log_low, log_high = scipy.special.log_ndtr([low, high])
+    return float(log_high + np.log(-np.expm1(log_low - log_high)))

@@ -12,7 +12,7 @@ from harness.andi2024 import ensemble, single
 from harness.andi2024.alignment import aligned, misalignment, missing_fields
 from harness.andi2024.answers import Answers, join
 from harness.andi2024.tasks import CONTESTS, ENSEMBLE, SINGLE
-from harness.edition import Contest, Score
+from harness.edition import Contest, Pairing, Score
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +26,7 @@ class Outcome:
 
     overall: np.ndarray
     samples: np.ndarray  # (RESAMPLES, metrics), by the bootstrap
+    by_item: np.ndarray  # (tracks or experiments, metrics); a void task has one row for all
     experiments: list[Score]
 
 
@@ -33,15 +34,28 @@ def score(submission: Answers, truth: Answers) -> list[Score]:
     """A row for each task that is in both."""
     described = {row["task"]: row for row in describe_truth(truth)}
     return [
-        {"task": contest.name, "n": described[contest.name]["n"]}
+        described[contest.name]
         | _named(contest, outcome.overall, outcome.samples)
-        | {"truth": described[contest.name]["truth"], "experiments": outcome.experiments}
-        for contest, outcome in outcomes(submission, truth).items()
+        | {"experiments": outcome.experiments}
+        for contest, outcome in _outcomes(submission, truth).items()
     ]
 
 
-def outcomes(submission: Answers, truth: Answers) -> dict[Contest, Outcome]:
+def pair(a: Answers, b: Answers, truth: Answers) -> list[Pairing]:
     """The bootstrap's draws depend on the truth alone, so two submissions' samples are paired."""
+    sizes = {row["task"]: row["n"] for row in describe_truth(truth)}
+    of_a, of_b = _outcomes(a, truth), _outcomes(b, truth)
+    pairings = []
+    for contest in (contest for contest in of_a if contest in of_b):
+        one, other = of_a[contest], of_b[contest]
+        n, differing = sizes[contest.name], (one.by_item != other.by_item).sum(axis=0)
+        pairings.append(
+            Pairing(contest, n, differing, one.overall, other.overall, one.samples, other.samples)
+        )
+    return pairings
+
+
+def _outcomes(submission: Answers, truth: Answers) -> dict[Contest, Outcome]:
     entered, known = tasks_of(submission), tasks_of(truth)
     if not set(entered) & set(known):
         raise InputError(
@@ -70,8 +84,9 @@ def describe_truth(truth: Answers) -> list[Score]:
     rows = []
     if experiments := truth.segments():
         tracks = {number: list(join(fields).values()) for number, fields in experiments.items()}
-        count = sum(map(len, tracks.values()))
-        rows.append({"task": SINGLE.name, "n": count, "truth": _digest(tracks)})
+        sizes = {str(number): len(own) for number, own in tracks.items()}
+        n = sum(sizes.values())
+        rows.append({"task": SINGLE.name, "n": n, "truth": _digest(tracks), "sizes": sizes})
     if tables := truth.ensembles():
         columns = {number: [table] for number, table in tables.items()}
         rows.append({"task": ENSEMBLE.name, "n": len(tables), "truth": _digest(columns)})
@@ -93,7 +108,8 @@ def _single(submission: Answers, truth: Answers) -> Outcome:
     if missing := missing_fields(submission, truth):
         return _void(SINGLE, single.VOID, missing[0])
     given = submission.segments()
-    rows, values, samples, missing_tracks = [], [], [], 0
+    rows, values, samples, by_track = [], [], [], []
+    missing_tracks = 0
     for number in truth.segments():
         answered, tracks = aligned(given[number], truth[number])
         if not tracks:
@@ -103,6 +119,7 @@ def _single(submission: Answers, truth: Answers) -> Outcome:
         missing_tracks += sum(not len(answered.get(index, ())) for index in tracks)
         tallies = single.match(answered, tracks).tallies
         values.append(single.metrics(tallies.sum(axis=0)))
+        by_track.append(single.metrics(tallies))
         samples.append(single.metrics(_resampled_sums(tallies, number)))
         rows.append(
             {"experiment": number, "n": len(tracks)} | _named(SINGLE, values[-1], samples[-1])
@@ -112,7 +129,8 @@ def _single(submission: Answers, truth: Answers) -> Outcome:
     if missing_tracks:
         log.warning("Tracks with no prediction, each scored as wrong: %d.", missing_tracks)
     weights = [row["n"] for row in rows]
-    return Outcome(np.average(values, 0, weights), np.average(samples, 0, weights), rows)
+    overall, resampled = np.average(values, 0, weights), np.average(samples, 0, weights)
+    return Outcome(overall, resampled, np.vstack(by_track), rows)
 
 
 def _ensemble(submission: Answers, truth: Answers) -> Outcome:
@@ -134,12 +152,12 @@ def _ensemble(submission: Answers, truth: Answers) -> Outcome:
             return _void(ENSEMBLE, ensemble.VOID, f"in the table of experiment {number}, {error}")
         rows.append({"experiment": number, "n": 1} | _named(ENSEMBLE, values[-1]))
     samples = _resampled_sums(np.array(values), "ensemble") / len(values)
-    return Outcome(np.mean(values, axis=0), samples, rows)
+    return Outcome(np.mean(values, axis=0), samples, np.array(values), rows)
 
 
 def _void(contest: Contest, worst: tuple[float, ...], cause: str) -> Outcome:
     log.warning("The %s task is void, and has the organisers' worst scores: %s.", contest, cause)
-    return Outcome(np.array(worst), np.tile(worst, (RESAMPLES, 1)), [])
+    return Outcome(np.array(worst), np.tile(worst, (RESAMPLES, 1)), np.array([worst]), [])
 
 
 def _resampled_sums(rows: np.ndarray, name: int | str) -> np.ndarray:

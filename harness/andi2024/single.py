@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy  # its submodules load on first use, which spares the other commands
 
 from harness.andi2024.answers import ALPHA, ALPHA_BOUNDS, END, K_BOUNDS, STATE, Field, K
 
@@ -91,14 +91,14 @@ def _ends(segments: np.ndarray) -> list[int]:
 def _changepoints(given: list[int], true: list[int]) -> tuple[int, int, int]:
     """Hits, their squared distance, and mistakes."""
     distances = np.abs(np.subtract.outer(true, given))
-    paired = distances[linear_sum_assignment(distances)].tolist()
+    paired = distances[scipy.optimize.linear_sum_assignment(distances)].tolist()
     hits = [distance**2 for distance in paired if distance < HIT_WITHIN]
     return len(hits), sum(hits), len(true) + len(given) - 2 * len(hits)
 
 
 def _pairs(given_ends: list[int], true_ends: list[int]) -> tuple[np.ndarray, np.ndarray]:
     """Which true segments go with which predicted ones."""
-    rows, columns = linear_sum_assignment(_overlap_costs(given_ends, true_ends))
+    rows, columns = scipy.optimize.linear_sum_assignment(_overlap_costs(given_ends, true_ends))
     if len(true_ends) == 1:
         return rows[:1], columns[:1]
     if len(given_ends) == 1:

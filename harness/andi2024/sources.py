@@ -20,10 +20,9 @@ TRUTH_JSON = "truth.json"
 MARKER = "simulation2024.json"  # beside a `track_2` that was simulated here
 
 MOST_ENTRIES = 200_000  # looked at in one folder and those below it
-_NAME = re.compile(
-    rf"(?:({TRACKS}|{TRUTH}|{SUBMISSION})_(\d{{1,9}})|{ENSEMBLE})\.(?:txt|csv|tsv)", re.I | re.A
-)
-_EXPERIMENT = re.compile(r"exp_(\d{1,9})", re.I | re.A)
+_OF_A_FIELD = rf"(?P<stem>{TRACKS}|{TRUTH}|{SUBMISSION})_(?P<field>\d{{1,9}})"
+_NAME = re.compile(rf"({_OF_A_FIELD}|{ENSEMBLE})\.(txt|csv|tsv)", re.I | re.A)
+_EXPERIMENT = re.compile(r"exp_(?P<number>\d{1,9})", re.I | re.A)
 
 Numbered = dict[int, dict[int, Source]]  # by experiment and field of view
 
@@ -96,9 +95,12 @@ class Found:
             if not (named and folder):
                 continue
             layout = layouts.setdefault(name.parent.parent, Layout(name.parent.parent))
-            place, key = layout.ensembles, int(folder[1])
-            if named[1]:
-                place, key = _numbered(layout, named[1].lower()).setdefault(key, {}), int(named[2])
+            experiment = int(folder["number"])
+            if stem := named["stem"]:
+                place = _numbered(layout, stem.lower()).setdefault(experiment, {})
+                key = int(named["field"])
+            else:
+                place, key = layout.ensembles, experiment
             if key in place:
                 raise InputError(f"{self.path} holds both {place[key]} and {source}; remove one")
             place[key] = source
@@ -135,7 +137,12 @@ def files_in(*paths: Path | None) -> list[Path]:
     return files
 
 
-def is_simulated(path: Path) -> bool:
+def description(path: Path) -> str:
+    """Of the test set, for a title."""
+    return f"{path.resolve().name} (simulated)" if _is_simulated(path) else path.resolve().name
+
+
+def _is_simulated(path: Path) -> bool:
     """Whether these tracks, or this truth, were written by `simulate`."""
     with search(path) as found:
         layout = found.truth() or found.tracks()

@@ -13,6 +13,7 @@ from harness.andi2024.fields import View
 from harness.andi2024.segment_files import SegmentFile, read_segments
 from harness.andi2024.sources import Layout, name_of, search
 from harness.andi2024.track_files import read_tracks
+from harness.edition import Verdict
 from harness.files.sources import Source
 
 MOST_PROBLEMS = 1000  # that are listed
@@ -29,8 +30,8 @@ class Expected:
     joined: Lengths = field(default_factory=dict)  # instead, from a truth that marks no fields
 
 
-def validate(submission: Path, data: Path | None = None) -> tuple[list[str], list[str]]:
-    """The problems, and a line on each task. With `data`, the tracks must be its own."""
+def validate(submission: Path, data: Path | None = None) -> Verdict:
+    """With `data`, the tracks must be its own."""
     if not submission.exists():
         raise InputError(f"{submission} does not exist")
     expected = _expected(data) if data else {}
@@ -39,10 +40,10 @@ def validate(submission: Path, data: Path | None = None) -> tuple[list[str], lis
             layout = submission_in(found)
             problems, tracks = _problems(submission, layout, expected)
     except InputError as error:
-        return [str(error)], []
+        return Verdict([str(error)], [])
     if len(problems) > MOST_PROBLEMS:
         problems[MOST_PROBLEMS:] = [f"{len(problems) - MOST_PROBLEMS:,} more are not listed"]
-    return problems, _summary(layout, tracks, is_checked=bool(data))
+    return Verdict(problems, _summary(layout, tracks, is_checked=bool(data)))
 
 
 def _problems(path: Path, layout: Layout, expected: dict[int, Expected]) -> tuple[list[str], int]:

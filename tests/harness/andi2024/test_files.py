@@ -13,7 +13,7 @@ from harness.andi2024.answer_files import read_submission, read_truth, write_sub
 from harness.andi2024.answers import Answer, Answers
 from harness.andi2024.scoring import describe_truth, score
 from harness.andi2024.simulation.folder import simulate_test_set, write_simulation
-from harness.andi2024.sources import files_in, holds, is_simulated
+from harness.andi2024.sources import description, files_in, holds
 from harness.andi2024.track_files import read_tracks
 from harness.andi2024.validation import validate
 
@@ -100,7 +100,7 @@ def test_files_are_found_at_any_depth_among_strays(tmp_path, clean, pack):
         write(folder, strays, place)
     write(folder, {"trajs_fov_1-checkpoint.csv": "x"}, "a/b/ref/track_2/exp_3/.ipynb_checkpoints")
     path = pack(folder)
-    assert holds(path) and not holds(folder / "notes") and not is_simulated(path)
+    assert holds(path) and not holds(folder / "notes") and "simulated" not in description(path)
     assert plain(read_submission(path)) == clean
     assert plain(read_truth(path))[0] == clean[0] and read_truth(path)[3].ensemble[2, 1] == 9
     assert list(read_tracks(path)[3]) == [0, 1]
@@ -255,7 +255,7 @@ def test_a_simulation_reads_back_exactly_and_replaces_only_its_own_kind(tmp_path
     assert describe_truth(read_truth(tmp_path)) == describe_truth(truth)
     for number, views in read_tracks(tmp_path).items():
         assert np.array_equal(views[0].movie.positions, experiments[number][0].movie.positions)
-    assert is_simulated(tmp_path) and is_simulated(tmp_path / "track_2/exp_3")
+    assert description(tmp_path / "track_2/exp_3") == "exp_3 (simulated)"
     assert sorted(path.name for path in tmp_path.iterdir()) == ["simulation2024.json", "track_2"]
     write(tmp_path, {"notes.txt": "mine"})
     with pytest.raises(InputError, match="choose another folder"):

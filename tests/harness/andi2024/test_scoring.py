@@ -10,7 +10,7 @@ from andi_elm.errors import InputError
 from harness.andi2024 import ensemble, single
 from harness.andi2024.answer_files import read_submission, read_truth
 from harness.andi2024.answers import Answer, Answers
-from harness.andi2024.scoring import describe_truth, outcomes, score
+from harness.andi2024.scoring import describe_truth, pair, score
 from harness.andi2024.tasks import SINGLE
 
 TABLE = np.array([[1.0], [0.01], [1.0], [0.01], [1.0]])
@@ -185,8 +185,9 @@ def test_intervals_have_the_width_of_theory_and_samples_are_paired():
     a, b = (answers([track(50, alpha=e + shift) for e in errors]) for shift in (0, 0.01))
     low, high = score(a, truth)[0]["mae_interval"]
     assert high - low == pytest.approx(2 * 1.96 * errors.std() / 20, rel=0.1)
-    gaps = outcomes(b, truth)[SINGLE].samples - outcomes(a, truth)[SINGLE].samples
-    assert gaps[:, 2] == pytest.approx(0.01)
+    (paired,) = pair(a, b, truth)
+    assert (paired.resampled_b - paired.resampled_a)[:, 2] == pytest.approx(0.01)
+    assert paired.differing.tolist() == [0, 0, 400, 0, 0]
 
 
 def test_the_digest_follows_the_truth_and_not_its_split_into_fields():
