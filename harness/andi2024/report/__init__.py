@@ -1,0 +1,1 @@
+"""The report on submissions to the 2024 edition."""
