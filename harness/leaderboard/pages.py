@@ -13,6 +13,8 @@ GENERATED = "<!-- Generated from the JSON files by `andi-elm leaderboard refresh
 CONTENTS = {
     "andi2020": "the 2020 challenge's teams, on its official test set",
     "replica": "our methods, on a simulation of it",
+    "andi2024": "the 2024 challenge's teams, on its official test set",
+    "replica2024": "our methods, on a smaller simulation of it",
     "camera": "methods for your own tracks, on simulated movies with a microscope's faults",
 }
 

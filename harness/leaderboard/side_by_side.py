@@ -21,6 +21,11 @@ LAYOUTS = {
         "elm is QuBI's method and tamsd is TA-MSD's, so those pairs show how far the two sets "
         "compare. QuBI entered the challenge before the paper, with its own training.",
     ),
+    "2024": Layout(
+        {"elm-states": BEST_TEAM},
+        "The best team is the best in each metric. Three of the twelve simulated experiments have "
+        "estimated parameters, so the two sets compare only roughly.",
+    ),
 }
 
 
