@@ -1,18 +1,16 @@
-"""The 2024 scorer beside the organisers', on submissions spoilt in many ways; and its speed.
+"""The 2024 scorer beside the organisers', on submissions spoilt in many ways.
 
-python -m benchmarks.andi2024_scoring [FIELDS]
-
-The speed is for twelve experiments of FIELDS fields each (30, as in the challenge), from files.
+python -m benchmarks.andi2024_scoring
 """
 
 import json
 import logging
-import sys
 import tempfile
 import time
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,13 +21,18 @@ from harness.andi2024.answer_files import read_submission, read_truth, write_sub
 from harness.andi2024.answers import ALPHA, END, STATE, Answer, Answers, K
 from harness.andi2024.scoring import score
 from harness.andi2024.segment_files import format_number
-from harness.andi2024.simulation.experiments import OFFICIAL_FIELDS
+from harness.andi2024.simulation.experiments import EXPERIMENTS
 from harness.andi2024.simulation.folder import write_simulation
 from harness.andi2024.tasks import CONTESTS
 
 SPOILT_EXPERIMENTS = (3, 6, 11)
 Lines = list[list[float]]  # of one submitted file
 Spoil = Callable[[Lines, np.random.Generator], Lines]
+
+
+class Scored(NamedTuple):
+    values: np.ndarray  # of the seven metrics
+    seconds: float  # of CPU time
 
 
 def plausible(truth: Answers, rng: np.random.Generator) -> Answers:
@@ -83,6 +86,7 @@ def cut_short(lines: Lines, rng: np.random.Generator) -> Lines:
 
 
 SPOILS: dict[str, Spoil] = {
+    "unspoilt": lambda lines, _: lines,
     "odd values": odd_values,
     "odd ends": odd_ends,
     "lines cut short": cut_short,
@@ -109,44 +113,37 @@ def spoil_files(folder: Path, spoil: Spoil, rng: np.random.Generator) -> None:
         path.write_text("".join(texts))
 
 
-def compare(name: str, submission: Path, truth: Path) -> None:
-    theirs = json.loads(output_of(*PEER, "score", submission, truth))
+def both_scorers(submission: Path, truth: Path) -> tuple[Scored, Scored]:
+    """Theirs and ours, each from files. Ours includes its intervals."""
+    tasks = json.loads(output_of(*PEER, "score", submission, truth)).values()
+    theirs = np.concatenate([task["values"] for task in tasks])
     start = time.process_time()
     rows = score(read_submission(submission), read_truth(truth))
     seconds = time.process_time() - start
-    ours = [row[metric.key] for task, row in zip(CONTESTS, rows) for metric in task.metrics]
-    difference = np.abs(np.subtract(ours, [v for task in theirs.values() for v in task["values"]]))
-    their_seconds = sum(task["seconds"] for task in theirs.values())
-    print(
-        f"{name:24} largest difference {difference[:5].max():.0e} (single), "
-        f"{difference[5:].max():.0e} (ensemble); CPU time {their_seconds:.1f} s against "
-        f"{seconds:.2f} s: {their_seconds / seconds:.0f} times as fast",
-        flush=True,
-    )
+    ours = np.array([row[m.key] for task, row in zip(CONTESTS, rows) for m in task.metrics])
+    return Scored(theirs, sum(task["seconds"] for task in tasks)), Scored(ours, seconds)
 
 
-def main(fields: int = OFFICIAL_FIELDS) -> None:
+def compare(name: str, submission: Path, truth: Path) -> None:
+    theirs, ours = both_scorers(submission, truth)
+    print(f"{name:24} largest difference {abs(ours.values - theirs.values).max():.0e}", flush=True)
+
+
+def main() -> None:
     logging.disable(logging.WARNING)
     rng = random_stream(0, "spoilt submissions")
     with tempfile.TemporaryDirectory() as scratch:
-        small, large = Path(scratch, "small"), Path(scratch, "large")
-        write_simulation(small, 3, seed=1)
-        for folder in list((small / "track_2").iterdir()):
-            if int(folder.name.removeprefix("exp_")) not in SPOILT_EXPERIMENTS:
-                folder.rename(Path(scratch, folder.name))
-        truth = read_truth(small)
+        data = Path(scratch, "data")
+        write_simulation(data, 3, 1, [EXPERIMENTS[number] for number in SPOILT_EXPERIMENTS])
+        truth = read_truth(data)
         for name, spoil in SPOILS.items():
             submission = unpack(plausible(truth, rng), Path(scratch, name))
             spoil_files(submission, spoil, rng)
-            compare(name, submission, small)
+            compare(name, submission, data)
         for name in ("fov_1.txt", "ensemble_labels.txt"):
-            (submission / "track_2/exp_3" / name).unlink()
-        compare("files missing", submission, small)
-
-        write_simulation(large, fields, seed=1)
-        submission = unpack(plausible(read_truth(large), rng), Path(scratch, "whole"))
-        compare(f"12 × {fields} fields", submission, large)
+            (submission / "track_2/exp_0" / name).unlink()
+        compare("files missing", submission, data)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main()

@@ -1,4 +1,4 @@
-"""The 2024 simulator beside the organisers' generator and the real tracks; and its speed.
+"""The 2024 simulator beside the organisers' generator and the real tracks.
 
 python -m benchmarks.andi2024_simulation FOLDER [REAL_TRACKS]
 
@@ -8,8 +8,7 @@ Each statistic of theirs is shown beside the mean and spread of ours, over sets 
 
 import json
 import sys
-import tempfile
-import time
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -19,10 +18,11 @@ from andi_elm.seeds import random_stream
 from benchmarks.timing import output_of
 from harness.andi2024.answer_files import read_truth
 from harness.andi2024.answers import END, FREE, STATE, WEIGHT, Answer, join
-from harness.andi2024.simulation.experiments import EXPERIMENTS, simulate_official
-from harness.andi2024.simulation.folder import write_simulation
+from harness.andi2024.methods.baselines import StepSize
+from harness.andi2024.simulation.experiments import EXPERIMENTS, OFFICIAL_FIELDS, simulate_official
 from harness.andi2024.simulation.models import Confinement, Dimers, MultiState, Recipe, Traps
 from harness.andi2024.track_files import read_tracks
+from harness.leaderboard.boards import built_in_board
 
 PEER = (".venv-peers/bin/python", "-m", "benchmarks.andi2024_peer")
 FIELDS, SETS = 2, 30
@@ -55,15 +55,12 @@ def organisers_parameters(recipe: Recipe) -> dict:
     return given
 
 
-def generate(folder: Path) -> float:
-    """Their generator's CPU seconds, which are kept with its files."""
-    record = folder / "seconds.json"
-    if not record.exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        parameters = folder / "parameters.json"
-        parameters.write_text(json.dumps(list(map(organisers_parameters, EXPERIMENTS.values()))))
-        record.write_text(output_of(*PEER, "generate", parameters, FIELDS, folder))
-    return json.loads(record.read_text())["seconds"]
+def generate(folder: Path, fields: int) -> float:
+    """Their generator's files; returns its CPU seconds."""
+    folder.mkdir(parents=True, exist_ok=True)
+    parameters = folder / "parameters.json"
+    parameters.write_text(json.dumps(list(map(organisers_parameters, EXPERIMENTS.values()))))
+    return json.loads(output_of(*PEER, "generate", parameters, fields, folder))["seconds"]
 
 
 def track_statistics(movies: list[Movie]) -> dict[str, float]:
@@ -80,6 +77,22 @@ def track_statistics(movies: list[Movie]) -> dict[str, float]:
     return found
 
 
+def estimated_statistics(movie: Movie, recipe: Recipe) -> dict[str, float]:
+    """The real tracks have no truth, so one detector cuts both them and ours."""
+    mean_squares = [2 * state.k[0] + 2 * recipe.error**2 for state in recipe.model.states]
+    slow_below = np.sqrt(min(mean_squares) * max(mean_squares))
+    lengths, is_slow = [], []
+    for track in (movie.positions[movie.rows(n)] for n in range(len(movie))):
+        squares = np.diff(track, axis=0) ** 2
+        for start, stop in pairwise([0, *StepSize().changepoints(track), len(squares)]):
+            lengths.append(stop - start)
+            is_slow.append(squares[start:stop].mean() < slow_below)
+    return track_statistics([movie]) | {
+        "estimated dwell time": np.mean(lengths),
+        "estimated share of slow frames": np.average(is_slow, weights=lengths),
+    }
+
+
 def truth_statistics(truth: Answer) -> dict[str, float]:
     tracks = list(join(truth.fields).values())
     frames = np.concatenate([np.diff(track[:, END], prepend=0) for track in tracks])
@@ -91,34 +104,49 @@ def truth_statistics(truth: Answer) -> dict[str, float]:
     }
 
 
+def show_one(name: str, theirs: float, ours: float, spread: float) -> float:
+    """Returns the difference, in spreads."""
+    distance = (theirs - ours) / spread
+    print(f"{name:48} {theirs:8.3f}   ours {ours:8.3f} ± {spread:.3f}   z = {distance:+.1f}")
+    return distance
+
+
 def show(number: int, source: str, theirs: dict, ours: list[dict]) -> list[float]:
-    """Returns each difference, in our spreads."""
+    """Leaves out what is the same in every set, such as a share that is always 1."""
     distances = []
     for name, value in theirs.items():
-        values = [own[name] for own in ours]
-        mean, spread = np.mean(values), np.std(values, ddof=1)
-        line = f"{number:2} {source:9} {name:34} {value:8.3f}   ours {mean:8.3f} ± {spread:.3f}"
-        if spread or value != mean:
-            distances.append((value - mean) / spread)
-            line += f"   z = {distances[-1]:+.1f}"
-        print(line)
+        values = np.array([own[name] for own in ours])
+        if (values != value).any():
+            label = f"{number:2} {source:9} {name}"
+            distances.append(show_one(label, value, values.mean(), values.std(ddof=1)))
     return distances
 
 
+def show_official_count(number: int, movies: list[Movie]) -> float:
+    """The official count is of 30 fields, so it shows far smaller differences than one field."""
+    official = built_in_board("andi2024").test_set[0]["sizes"][str(number)] / OFFICIAL_FIELDS
+    counts = [len(movie) for movie in movies]
+    spread = np.std(counts, ddof=1) * np.sqrt(1 / OFFICIAL_FIELDS + 1 / len(counts))
+    return show_one(f"{number:2} official  tracks a field", official, np.mean(counts), spread)
+
+
 def main(folder: Path, real_folder: Path | None = None) -> None:
-    their_seconds = generate(folder)
+    if not (folder / "track_2").exists():
+        generate(folder, FIELDS)
     tracks, truth = read_tracks(folder), read_truth(folder)
     real = read_tracks(real_folder) if real_folder else {}
-    distances = {"generator": [], "real": []}
-    for number in EXPERIMENTS:
+    distances = {"generator": [], "real": [], "official counts": []}
+    for number, recipe in EXPERIMENTS.items():
         sets = [simulate_official(number, FIELDS, seed, "benchmark") for seed in range(SETS)]
         movies = [view.movie for view in tracks[number].values()]
         theirs = track_statistics(movies) | truth_statistics(truth[number])
         ours = [track_statistics(own.fields) | truth_statistics(own.truth) for own in sets]
         distances["generator"] += show(number, "generator", theirs, ours)
+        fields = [movie for own in sets for movie in own.fields]
+        distances["official counts"].append(show_official_count(number, fields))
         if number in real:
-            ours = [track_statistics(own.fields[:1]) for own in sets]
-            theirs = track_statistics([real[number][0].movie])
+            ours = [estimated_statistics(own.fields[0], recipe) for own in sets]
+            theirs = estimated_statistics(real[number][0].movie, recipe)
             distances["real"] += show(number, "real", theirs, ours)
     for source, found in distances.items():
         if sizes := np.abs(found).tolist():
@@ -127,15 +155,6 @@ def main(folder: Path, real_folder: Path | None = None) -> None:
                 f"{source}: {len(sizes)} statistics, RMS z {rms:.2f}, "
                 f"{sum(size > 2 for size in sizes)} beyond 2, largest {max(sizes):.1f}"
             )
-
-    with tempfile.TemporaryDirectory() as scratch:
-        start = time.process_time()
-        write_simulation(Path(scratch), FIELDS, seed=0)
-        seconds = time.process_time() - start
-    print(
-        f"CPU time for {FIELDS} fields of each experiment, written to files: theirs "
-        f"{their_seconds:.0f} s, ours {seconds:.2f} s: {their_seconds / seconds:.0f} times as fast"
-    )
 
 
 if __name__ == "__main__":
