@@ -14,12 +14,13 @@ from harness.andi2024.simulation.models import (
 )
 from harness.andi2024.simulation.recipe import Simulated, simulate_experiment
 
+MODELS = ("single state", "multi-state", "traps", "confinement", "dimers")
 PARTICLES = 3000  # in all fields of view together
 AREA = Recipe.side**2
 
 
 def random_experiment(number: int, purpose: str) -> Simulated:
-    """The models take turns. Each purpose has its own parameters and its own tracks."""
+    """MODELS take turns. Each purpose has its own parameters and its own tracks."""
     draws = (_single_state, _multi_state, _traps, _confinement, _dimers)
     recipe = draws[number % len(draws)](random_stream(0, "states", purpose, "recipe", number))
     return simulate_experiment(recipe, PARTICLES // recipe.particles, 0, "states", purpose, number)

@@ -21,6 +21,7 @@ LOCKSTEP_LIMIT = 6.5  # χ² for each axis: a still separation stays below it ni
 TELLING_SURPRISE, TELLING_WEIGHT = 12, 4
 TRUE_SHARE = 0.85  # with dimers, of all encounters in lockstep, true or shifted; without, a half
 LEAST_LOG_ODDS = 6
+NEAR_SHARE = 0.98  # of the log-odds, so that a few far encounters by chance do not stretch a bond
 GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples spread the tracks' shifts evenly
 
 
@@ -44,7 +45,7 @@ def find_bond(fields: Sequence[Movie], error: float) -> Bond | None:
     log_odds = np.cumsum(
         counts * np.log(2 * TRUE_SHARE) + chance_counts * np.log(2 - 2 * TRUE_SHARE)
     )
-    near = int(log_odds.argmax()) + 1
+    near = int(np.argmax(log_odds >= NEAR_SHARE * log_odds.max())) + 1
     if log_odds.max() < LEAST_LOG_ODDS or near > BINS - FAR_BINS:
         return None
     return Bond((BIN * near + MARGIN) * error, squares[:near].sum() / counts[:near].sum())

@@ -1,0 +1,63 @@
+"""elm-states on the 2024 challenge: its scores, time and memory.
+
+python -m benchmarks.states              experiments with random parameters, by model
+python -m benchmarks.states --replica    the twelve experiments, at the official size
+"""
+
+import argparse
+import resource
+import sys
+import time
+from collections.abc import Iterable
+
+import numpy as np
+
+from andi_elm.states.solver import solve_experiment
+from benchmarks.states_recipes import MODELS, random_experiment
+from harness.andi2024.answers import Answer
+from harness.andi2024.scoring import score
+from harness.andi2024.simulation.experiments import EXPERIMENTS, OFFICIAL_FIELDS, simulate_official
+from harness.andi2024.simulation.recipe import Simulated
+
+KEYS = ("rmse", "jsc", "mae", "msle", "f1", "w1_alpha", "w1_k")
+
+
+def measure(experiments: Iterable[tuple[str, Simulated]]) -> None:
+    """Scores for each name, and for all. Only the solver is timed."""
+    answers, truths, names = {}, {}, {}
+    seconds, points = np.zeros(2), 0
+    for number, (name, simulated) in enumerate(experiments):
+        seconds -= time.perf_counter(), time.process_time()
+        solution = solve_experiment(simulated.fields)
+        seconds += time.perf_counter(), time.process_time()
+        points += sum(len(field.frames) for field in simulated.fields)
+        answers[number] = Answer.in_order(solution.segments, solution.ensemble)
+        truths[number] = simulated.truth
+        names.setdefault(name, []).append(number)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    gigabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+    print(" " * 14, *(f"{key:>8}" for key in KEYS))
+    for name, numbers in (names | {"all": list(answers)}).items():
+        single, ensemble = score(*({n: side[n] for n in numbers} for side in (answers, truths)))
+        print(f"{name:14}", *(f"{(single | ensemble)[key]:8.4f}" for key in KEYS))
+    print(f"{points:,} points: {seconds[0]:.0f} s, {seconds[1]:.0f} CPU s, {gigabytes:.2f} GB")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replica", action="store_true")
+    parser.add_argument("--count", type=int, default=40, help="of random experiments")
+    parser.add_argument("--tuning", action="store_true", help="on draws that are not held out")
+    options = parser.parse_args()
+    if options.replica:
+        seed, purpose = (1, "validation") if options.tuning else (0, "test")
+        measure((str(n), simulate_official(n, OFFICIAL_FIELDS, seed, purpose)) for n in EXPERIMENTS)
+    else:
+        purpose = "tuning" if options.tuning else "held out"
+        numbers = range(options.count)
+        measure((MODELS[n % len(MODELS)], random_experiment(n, purpose)) for n in numbers)
+
+
+if __name__ == "__main__":
+    main()
