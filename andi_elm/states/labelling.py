@@ -38,13 +38,18 @@ def label(
     population: Population,
     rng: np.random.Generator,
     advance: Callable[[float], None] = lambda share: None,
+    led_share: float = 0,
 ) -> Labelled:
-    """`advance` is told of progress, in shares that sum to 1."""
+    """`advance` is told of progress, in shares that sum to 1.
+
+    `led_share` is the chance that the first state's steps were another particle's, and so say
+    nothing of the track's own α and K.
+    """
     sampler, blocks = Sampler(population, FINE), steps.blocks()
 
     def work(block: tuple[np.ndarray, np.random.Generator]) -> Labelled:
         tracks, own_rng = block
-        return _label_block(steps.select(tracks), sampler, own_rng)
+        return _label_block(steps.select(tracks), sampler, led_share, own_rng)
 
     parts = []
     for part in threaded_map(work, zip(blocks, rng.spawn(len(blocks)))):
@@ -53,13 +58,16 @@ def label(
     return Labelled(*map(np.concatenate, zip(*parts)))
 
 
-def _label_block(steps: Steps, sampler: Sampler, rng: np.random.Generator) -> Labelled:
+def _label_block(
+    steps: Steps, sampler: Sampler, led_share: float, rng: np.random.Generator
+) -> Labelled:
     """Each drawn path is smoothed, as the truth is, before the paths vote on a point."""
     count = len(sampler.grids)
     inferred = sampler.infer(steps, sampler.first_path(steps, rng), SWEEPS, DRAWS_A_SWEEP, rng)
     drawn = smoothed(inferred.paths, steps.edges, count)
     chances = np.array([np.mean(drawn == state, axis=0) for state in range(count)])
     likeliest = chances.argmax(axis=0, keepdims=True).astype(np.int8)
+    inferred.posteriors[0] += led_share * (sampler.grids[0].prior - inferred.posteriors[0])
     by_state = []
     for grid, posterior, own in zip(sampler.grids, inferred.posteriors, chances):
         alphas, ks = grid.marginals(posterior)

@@ -10,7 +10,7 @@ import numpy as np
 
 from andi_elm.kernels import lane_math
 from andi_elm.kernels.compiled import compiled
-from andi_elm.kernels.lanes import WIDTH, blank, everywhere, greatest, lanes, maximum, total
+from andi_elm.kernels.lanes import WIDTH, Lanes, blank, everywhere, greatest, lanes, maximum, total
 from andi_elm.states.grid import Grid
 from andi_elm.states.steps import Steps
 
@@ -116,7 +116,7 @@ def _densities(
                     own_filters[state, axis, lag, age] = filters[row, axis, age, lag, lane]
 
     weights, norms, densities = lanes(own_filters), lanes(own_norms), lanes(out)
-    log_scale = 0.0
+    log_scale, tilted_ages = 0.0, tilts.shape[1]
     memory = 0  # the known steps just before this one: nothing is predicted across a gap
     for step in range(len(moves)):
         if not is_known[step]:
@@ -132,7 +132,10 @@ def _densities(
                 squares += residual * residual
             if degrees < np.inf:
                 squares = lane_math.log(1 + squares * (2 / (degrees - 2))) * ((degrees + dim) / 2)
-            densities[step, state] = norms[state] - squares + (tilts[step] if state == 0 else 0.0)
+            densities[step, state] = norms[state] - squares
+            if state == 0 and tilted_ages > 0:
+                for age in range(ages):
+                    out[step, state, age] += tilts[step, min(age, tilted_ages - 1)]
             if memory < ages - 1:
                 out[step, state, memory:] = out[step, state, memory]
             tops = maximum(tops, densities[step, state])
@@ -145,17 +148,24 @@ def _densities(
 
 
 @compiled
+def _mask(first: int, stop: int) -> Lanes:
+    """1 in these lanes, and 0 in the others."""
+    mask = blank(1)
+    mask[0, first:stop] = 1
+    return lanes(mask)[0]
+
+
+@compiled
 def _forward(
     contexts: np.ndarray, transitions: np.ndarray, ages: int, table: np.ndarray, sums: np.ndarray
 ) -> float:
     """Turns the table's densities into the chances of state and age, given the steps so far."""
     states = table.shape[1]
     # Read one place early, the latest chances are those of the next age.
-    memory, masks = np.zeros(states * WIDTH + 1, np.float32), blank(3)
+    memory = np.zeros(states * WIDTH + 1, np.float32)
     latest = lanes(memory[1:].reshape(states, WIDTH))
     aged = lanes(memory[:-1].reshape(states, WIDTH))
-    masks[0, 0], masks[1, 1:ages], masks[2, ages - 1] = 1, 1, 1
-    is_new, is_older, is_oldest = lanes(masks)[0], lanes(masks)[1], lanes(masks)[2]
+    is_new, is_older, is_oldest = _mask(0, 1), _mask(1, ages), _mask(ages - 1, ages)
     chances = lanes(table)
     log_scale, scale, summed = 0.0, 1.0, 1.0
     for step, context in enumerate(contexts):

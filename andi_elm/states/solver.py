@@ -18,6 +18,7 @@ from andi_elm.states.steps import joined
 ERROR = 0.12  # pixels: the challenge's localisation error
 IMMOBILE_LABEL, CONFINED_LABEL, FREE_LABEL, DIRECTED_LABEL = range(4)
 CLEAR_MINORITY = 0.3
+LED_SHARE = 0.5  # a dimer moves as one partner, but each is labelled with its own α and K
 LEARNING_SHARE = 0.6  # of the work, for the progress shown
 
 
@@ -48,6 +49,7 @@ def solve_experiment(
         explanation.population,
         rng,
         lambda share: tell((1 - LEARNING_SHARE) * share),
+        led_share=LED_SHARE if explanation.mechanism is Mechanism.DIMERS else 0,
     )
     confined = _confined_state(joined(filled), explanation, labelled)
     segments, edges = _segments(explanation, labelled, confined), np.cumsum([0, *map(len, fields)])

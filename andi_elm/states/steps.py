@@ -20,7 +20,9 @@ class Steps:
     edges: np.ndarray  # (tracks + 1,)
     contexts: np.ndarray  # which of the population's transition matrices leads into each step
     context_count: int
-    tilts: np.ndarray  # what other tracks add to the log-likelihood of the first state
+    # (steps, ages): what other tracks add to the log-likelihood of the first state, by the step's
+    # age in its stay. The last age stands for all older ones. With no ages, nothing is added.
+    tilts: np.ndarray
 
     def __len__(self) -> int:
         return len(self.edges) - 1
@@ -80,7 +82,7 @@ class Steps:
         is_known = (np.diff(movie.frames, append=0) == 1) & is_trusted
         is_known[movie.edges[1:] - 1] = False
         moves = (np.roll(movie.positions, -1, axis=0) - movie.positions) * is_known[:, None]
-        contexts, tilts = np.zeros(len(moves), np.int8), np.zeros(len(moves))
+        contexts, tilts = np.zeros(len(moves), np.int8), np.zeros((len(moves), 0), np.float32)
         return Steps(moves.astype(np.float32, order="C"), is_known, movie.edges, contexts, 1, tilts)
 
 

@@ -64,18 +64,20 @@ def test_paths_are_drawn_as_often_as_they_are_likely():
         one_track(6, unknown=[1]),
         contexts=np.array([1, 0, 0, 1, 0, 0], np.int8),
         context_count=2,
-        tilts=np.array([0.5, 0, 0, 0, -1, 0]),
+        tilts=np.array([[0.5, 0], [0, 0], [0, 0], [0.3, -0.4], [-1, 0.6], [0, 0]], np.float32),
     )
     grids, cells = [Grid.of(state, SETTING, PRECISION) for state in STATES], [21, 38]
     logs = []
     for path in map(np.array, itertools.product([0, 1], repeat=6)):
-        log = np.log(TRANSITIONS[steps.contexts, [2, *path[:-1]], path]).sum() + steps.tilts @ (
-            path == 0
-        )
+        log = np.log(TRANSITIONS[steps.contexts, [2, *path[:-1]], path]).sum()
         for (state, is_known), run in itertools.groupby(
             range(6), lambda step, path=path: (path[step], steps.is_known[step])
         ):
-            log += is_known and log_density(steps.moves[list(run)], grids[state], cells[state])
+            stay = list(run)
+            if is_known:
+                log += log_density(steps.moves[stay], grids[state], cells[state])
+            if is_known and state == 0:
+                log += steps.tilts[stay, np.minimum(range(len(stay)), 1)].sum()
         logs.append(log)
 
     rng = np.random.default_rng(1)
