@@ -57,6 +57,11 @@ def test_dimers_that_move_like_monomers_are_found_by_their_partners():
     assert solved(model, particles=250)[2]["jsc"] > 0.9
 
 
+def test_slow_dimers_are_found_by_a_separation_that_stays_still():
+    model = Dimers(SLOW, SLOW, radius=1, binding=0.3, unbinding=0.04)
+    assert solved(model, particles=500)[2]["jsc"] > 0.7
+
+
 @pytest.mark.parametrize(("free", "confined"), [(FAST, SLOW), (MIDDLING, FAST)])
 def test_the_state_that_fills_the_discs_is_confined(free, confined):
     model = Confinement(free, confined, count=60, radius=6, escape=0.1)

@@ -29,9 +29,8 @@ def one_track(count, unknown=()):
     rng = np.random.default_rng(0)
     is_known = ~np.isin(np.arange(count), unknown)
     moves = (rng.normal(size=(count, 2)) * is_known[:, None]).astype(np.float32)
-    return Steps(
-        moves, is_known, np.array([0, count]), np.zeros(count, np.int8), 1, np.zeros(count)
-    )
+    contexts, tilts = np.zeros(count, np.int8), np.zeros((count, 0), np.float32)
+    return Steps(moves, is_known, np.array([0, count]), contexts, 1, tilts)
 
 
 def log_density(moves, grid, cell):
