@@ -22,6 +22,9 @@ _DRAWS: dict[str, tuple[Callable[[np.random.Generator], np.ndarray], float]] = {
     "standard_normal in float32": (lambda rng: rng.standard_normal(_COUNT, np.float32), 41.972837),
     "integers": (lambda rng: rng.integers(10_000, size=_COUNT), 30936.233626),
     "permutation": (lambda rng: rng.permutation(_COUNT), -27472.600573),
+    "uniform": (lambda rng: rng.uniform(-1, 1, _COUNT), -54.099495),
+    "choice": (lambda rng: rng.choice(4, _COUNT, p=[0.1, 0.2, 0.3, 0.4]), -99.941891),
+    "dirichlet": (lambda rng: rng.dirichlet([0.5, 3], _COUNT)[:, 0], 8.750061),
     "spawn": (lambda rng: rng.spawn(2)[1].random(_COUNT), -1.940988),
 }
 

@@ -9,7 +9,6 @@ from typer import Argument, Option
 from harness.cli import options as o
 
 BOARD_SEED = 0  # of every built-in board of simulated data
-FIELDS = 30
 
 
 class Generator(StrEnum):
@@ -64,6 +63,7 @@ def simulate(
       andi-elm simulate data/test2024 --challenge 2024 --fovs 3
       andi-elm simulate data/movies --recipe camera
     """
+    from andi_elm.seeds import changed_streams
     from harness.cli.terminal import notice, say
 
     if recipe:
@@ -71,12 +71,14 @@ def simulate(
         board, written = "camera", _movies(folder, n, dim, seed)
     elif challenge is o.Year.second:
         o.refuse("the 2024 challenge", n=n, task=task, dim=dim, generator=generator)
-        board, written = "replica2024", _experiments(folder, fovs or FIELDS, seed)
+        board, written = "replica2024", _experiments(folder, fovs, seed)
     else:
         o.refuse("the 2020 challenge", fovs=fovs)
         board, written = "replica", _subtasks(folder, n, task, dim, seed, generator)
     say(f"Simulated {written}, in {folder}")
-    if seed == BOARD_SEED and generator is not Generator.organisers:
+    if cause := changed_streams():
+        notice(cause)
+    elif seed == BOARD_SEED and generator is not Generator.organisers:
         notice(
             f"Seed {seed} gives the test set of the {board} board. Do not train or tune on these "
             f"tracks; for that, simulate with another seed, such as --seed {seed + 1}."
@@ -100,10 +102,11 @@ def _subtasks(
     return f"{n * len(wanted):,} tracks, {n:,} a subtask"
 
 
-def _experiments(folder: Path, fields: int, seed: int) -> str:
-    from harness.andi2024.simulation.experiments import EXPERIMENTS
+def _experiments(folder: Path, fields: int | None, seed: int) -> str:
+    from harness.andi2024.simulation.experiments import EXPERIMENTS, OFFICIAL_FIELDS
     from harness.andi2024.simulation.folder import write_simulation
 
+    fields = fields or OFFICIAL_FIELDS
     write_simulation(folder, fields, seed)
     return f"{len(EXPERIMENTS)} experiments of {fields:,} field(s) of view"
 

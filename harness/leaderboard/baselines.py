@@ -5,6 +5,7 @@ from pathlib import Path
 
 from andi_elm.atomic import write_text
 from andi_elm.errors import InputError
+from andi_elm.seeds import changed_streams
 from harness.edition import Challenge, Contest, Score
 from harness.files.outputs import check_output
 from harness.leaderboard.boards import check_not_in_board
@@ -49,7 +50,10 @@ def check_submission(
         kept = [row for contest, row in accepted.items() if contest not in wanted]
         rows = list(challenge.by_contest(scores + kept).values())
         _accept(rows, baseline, submission, is_result=bool(stored and "name" in stored))
-    return changes(challenge.by_contest(scores), held, tolerances)
+    found = changes(challenge.by_contest(scores), held, tolerances)
+    if any(change.fails for change in found) and (cause := changed_streams()):
+        found.append(Change(f"If the test set is simulated, this may be why: {cause}", False))
+    return found
 
 
 def _accepted(challenge: Challenge, stored: object, baseline: Path) -> Scores:

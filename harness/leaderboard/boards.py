@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from andi_elm.errors import InputError
+from andi_elm.seeds import changed_streams
 from harness.edition import Contest, Edition, Score
 from harness.files.text import printable, quoted
 from harness.leaderboard.editions import CHALLENGES, EDITIONS
@@ -67,6 +68,8 @@ class Board:
         for contest, row in result.by_contest.items():
             own = self.contests.get(contest)
             if not own or (result.was_scored_here and not _is_shown_to_be(row, own)):
+                if own and self.simulation:
+                    check_streams()
                 raise InputError(
                     f"{quoted(result.name)} was scored on another test set than that of the board "
                     f"{self.folder}: they differ in {contest}. A board holds one test set."
@@ -109,6 +112,12 @@ def _is_shown_to_be(row: Score, own: Score) -> bool:
     """An equal `n` is not enough. Where the truth has no digest, the experiments' sizes tell."""
     is_identified = any(key in row and key in own for key in ("truth", "sizes"))
     return is_identified and same_test_set(row, own)
+
+
+def check_streams() -> None:
+    """Call this before a difference in simulated scores is put down to anything else."""
+    if cause := changed_streams():
+        raise InputError(cause)
 
 
 def is_board(folder: Path) -> bool:

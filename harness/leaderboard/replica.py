@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from andi_elm.errors import InputError
 from harness.edition import Contest, Edition, Job
-from harness.leaderboard.boards import Board, built_in_board
+from harness.leaderboard.boards import Board, built_in_board, check_streams
 from harness.leaderboard.editions import EDITIONS
 from harness.leaderboard.filing import file_results
 from harness.leaderboard.regression import Change, Tolerances, changes
@@ -38,6 +38,8 @@ def check_built_ins(
             continue
         board = built_in_board(edition.replica)
         results, moved = _run_again(board, names, contests, tolerances, update)
+        if any(change.fails for change in moved):
+            check_streams()
         if results or moved:
             found[board.title] = moved
         if results and update:
