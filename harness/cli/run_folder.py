@@ -9,7 +9,7 @@ from harness.andi2020.detection_file import detection_path
 from harness.edition import Score, Trial
 from harness.files.outputs import check_derived_document, check_derived_page, check_output
 from harness.leaderboard.boards import check_not_in_board
-from harness.leaderboard.results import result_of_trial
+from harness.leaderboard.results import RUN_SCORES, result_of_trial
 
 UNDATED = zipfile.ZipInfo().date_time
 
@@ -17,7 +17,7 @@ UNDATED = zipfile.ZipInfo().date_time
 class RunFolder:
     def __init__(self, folder: Path) -> None:
         self.submission = folder / "submission.zip"
-        self.scores = folder / "scores.json"
+        self.scores = folder / RUN_SCORES
         self.page = folder / "report.html"
 
     def check(self, inputs: list[Path | None], with_page: bool) -> None:

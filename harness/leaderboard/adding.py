@@ -16,7 +16,7 @@ from harness.leaderboard.boards import (
 )
 from harness.leaderboard.editions import DEFAULT, challenge_of, edition_named
 from harness.leaderboard.filing import file_results
-from harness.leaderboard.results import Result, result_of_submission, result_of_trial
+from harness.leaderboard.results import Result, result_of_run, result_of_submission, result_of_trial
 
 
 class Addition:
@@ -50,7 +50,15 @@ class Addition:
             raise InputError("a submission needs its --truth")
         answers = challenge_of(path, self.data).read_submission(path)
         scores = self.challenge.score(answers, self.truth, self.first)
-        return self._file(result_of_submission(name, scores, path))
+        result = result_of_submission(name, scores, path)
+        if run := result_of_run(path, result):
+            if leaked := sum(row.get("leaked", 0) for row in run.scores):
+                raise InputError(
+                    f"nothing was added: {leaked:,} of the test tracks are in the training set of "
+                    f"{run.name}, whose run wrote {path}"
+                )
+            result = replace(result, trained_on=run.trained_on)
+        return self._file(result)
 
     def prepare(self, job: Job, name: str | None) -> Trial:
         """The job's method, on the board's test set, under its name on the board."""

@@ -20,6 +20,7 @@ from harness.leaderboard.score_rows import (
 # shown for scale, and so are scores that were reported elsewhere.
 RANKED_KINDS = ("entry", "published")
 KINDS = (*RANKED_KINDS, "baseline", "reported")
+RUN_SCORES = "scores.json"
 
 
 @dataclass(frozen=True)
@@ -83,3 +84,16 @@ def read_result(path: Path) -> Result:
         if result.is_ranked and any(metric.key not in row for metric in contest.ranked_metrics):
             raise InputError(f"{path}: {contest} lacks a score that its rank needs")
     return result
+
+
+def result_of_run(submission: Path, scored: Result) -> Result | None:
+    """What `run` recorded beside a submission, if that has the same scores, and so is of it."""
+    try:
+        recorded = read_result(submission.parent / RUN_SCORES)
+    except InputError:  # there is none, or the file is not ours
+        return None
+    is_same = all(
+        row.items() <= recorded.by_contest.get(contest, {}).items()
+        for contest, row in scored.by_contest.items()
+    )
+    return recorded if is_same else None

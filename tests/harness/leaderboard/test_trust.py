@@ -8,11 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from numpy.random import MT19937, Generator
 
 import harness
+from harness.andi2020.edition import ANDI2020
 from harness.leaderboard import filing
 from harness.leaderboard.adding import Addition
-from harness.leaderboard.boards import read_board
+from harness.leaderboard.boards import Board, read_board
 from harness.leaderboard.results import read_result
 
 ONE = ("--task", 1, "--dim", 1)
@@ -60,6 +62,37 @@ def test_run_and_submit_warn_of_a_leak_and_the_result_records_it(cli, leaky):
     assert "7 of the test" in cli("run", "test", "--train", "train", "--no-report").err
     result = read_result(Path("results/scores.json"))
     assert (result.trained_on, result.scores[0]["leaked"]) == ("train", 7)
+
+
+def test_a_runs_submission_brings_its_training_and_its_leak_to_a_board(cli, leaky):
+    add = ("leaderboard", "add", "board", "results/submission.zip", "--truth", "test")
+    cli("run", "test", "--train", "train", "--no-report")
+    assert "7 of the test tracks" in cli(*add, code=2).err
+    cli("submit", "test", "--method", "tamsd", "--out", "results/submission.zip")
+    cli(*add, "--name", "not of that run")
+    cli("run", "test", "--train-n", 50, "--no-report")
+    cli(*add)
+    trainings = [result.trained_on for result in read_board("board").results.values()]
+    assert [("simulated" in words) for words in trainings] == [False, True]
+
+
+def test_numpy_is_named_where_its_streams_change(cli, monkeypatch):
+    def simulate_and_check(*update, code=0):
+        notices = cli("simulate", "test", "--n", 30, *ONE).err
+        cli("submit", "test", "--method", "tamsd", "--out", "a.zip")
+        check = ("check", "a.zip", "test", "--baseline", "b.json", *update)
+        return notices, cli(*check, code=code).out
+
+    simulate_and_check("--update")
+    test_set = ANDI2020.describe(harness.read_truth("test"), None)
+    filing.file_results(Board(Path("board"), "", "", test_set, {"n": 30, "seed": 0}), [])
+    monkeypatch.setattr(np.random, "default_rng", lambda s: Generator(MT19937(s)))
+    messages = [
+        *simulate_and_check(code=1),
+        cli("check", "--method", "constant", *ONE, code=2).err,
+        cli("leaderboard", "add", "board", "--method", "tamsd", code=2).err,
+    ]
+    assert all("pip install numpy==" in message for message in messages)
 
 
 def test_the_default_simulation_is_named_as_the_replicas_and_cannot_win_it(cli):
