@@ -16,7 +16,7 @@ JITTER_POINTS = 32
 # are not this SURE a match. They may be CLOSE, if they are straight lines or hardly move; so a
 # close match counts only in a test set that has a sure one too.
 SURE = 0.05, 2e-7
-CLOSE = 0.5, 1e-3
+CLOSE = 0.3, 1e-3
 
 
 class _SortedMarks:
