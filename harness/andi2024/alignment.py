@@ -45,6 +45,12 @@ def misalignment(given: dict[int, Field], truth: Answer) -> str | None:
     return None
 
 
+def wrong_lengths(given: Field, true: Field) -> int:
+    """How many answers end elsewhere than their true track. Most do, if it is another test set."""
+    both = (index for index in true if len(given.get(index, ())))
+    return sum(bool(given[index][-1, END] != true[index][-1, END]) for index in both)
+
+
 def _mismatch(given: dict[int, Field], true: Field) -> str | None:
     """Where the truth does not mark its fields, a shift shows in the tracks' count or lengths."""
     count = max(join(given), default=-1) + 1

@@ -54,6 +54,9 @@ def read_truth(path: str | Path) -> Answers:
             _check_size(layout.truth, layout.ensembles)
             truth, faults = _read(layout.truth, layout.ensembles)
             _refuse(fault for fault in faults if fault.harm is not Harm.FORM)
+            if not (layout.truth or layout.tracks) and (found.tracks() or found.truth_json()):
+                # A submission's tables have the same name, and a download may hold one.
+                log.warning("The ensemble tables in %s are taken for the truth.", layout.root)
         if not truth.segments() and (source := found.truth_json()):
             tables = truth.ensembles()
             for number, answer in read_truth_json(source).items():

@@ -9,7 +9,7 @@ import numpy as np
 from andi_elm.errors import InputError
 from andi_elm.seeds import random_stream
 from harness.andi2024 import ensemble, single
-from harness.andi2024.alignment import aligned, misalignment, missing_fields
+from harness.andi2024.alignment import aligned, misalignment, missing_fields, wrong_lengths
 from harness.andi2024.answers import Answers, join
 from harness.andi2024.tasks import CONTESTS, ENSEMBLE, SINGLE
 from harness.edition import Contest, Pairing, Score
@@ -107,16 +107,13 @@ def _single(submission: Answers, truth: Answers) -> Outcome:
     """Experiments weigh as their true tracks. The bootstrap draws tracks within each."""
     if missing := missing_fields(submission, truth):
         return _void(SINGLE, single.VOID, missing[0])
+    _warn_of_misfits(submission, truth)
     given = submission.segments()
     rows, values, samples, by_track = [], [], [], []
-    missing_tracks = 0
     for number in truth.segments():
         answered, tracks = aligned(given[number], truth[number])
         if not tracks:
             continue
-        if problem := misalignment(given[number], truth[number]):
-            log.warning("Experiment %d is scored as the organisers would: %s.", number, problem)
-        missing_tracks += sum(not len(answered.get(index, ())) for index in tracks)
         tallies = single.match(answered, tracks).tallies
         values.append(single.metrics(tallies.sum(axis=0)))
         by_track.append(single.metrics(tallies))
@@ -126,11 +123,33 @@ def _single(submission: Answers, truth: Answers) -> Outcome:
         )
     if not rows:
         raise InputError("nothing to score: the truth has no tracks")
-    if missing_tracks:
-        log.warning("Tracks with no prediction, each scored as wrong: %d.", missing_tracks)
     weights = [row["n"] for row in rows]
     overall, resampled = np.average(values, 0, weights), np.average(samples, 0, weights)
     return Outcome(overall, resampled, np.vstack(by_track), rows)
+
+
+def _warn_of_misfits(submission: Answers, truth: Answers) -> None:
+    """The organisers' scorer passes over all of these in silence."""
+    given = submission.segments()
+    missing = misfitting = spare_fields = 0
+    for number, fields in truth.segments().items():
+        if problem := misalignment(given[number], truth[number]):
+            log.warning("Experiment %d is scored as the organisers would: %s.", number, problem)
+        answered, tracks = aligned(given[number], truth[number])
+        missing += sum(not len(answered.get(index, ())) for index in tracks)
+        misfitting += wrong_lengths(answered, tracks)
+        if not truth[number].is_joined:
+            spare_fields += len(given[number].keys() - fields.keys())
+    if missing:
+        log.warning("Tracks with no prediction, each scored as wrong: %d.", missing)
+    if spare_fields:
+        log.warning("Not scored, for lack of truth: %d field(s) of view.", spare_fields)
+    if misfitting:
+        log.warning(
+            "Warning: %d track(s) end elsewhere than in the truth. Is it the truth of these "
+            "tracks? `validate --data` lists them.",
+            misfitting,
+        )
 
 
 def _ensemble(submission: Answers, truth: Answers) -> Outcome:

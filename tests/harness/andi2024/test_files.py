@@ -130,6 +130,13 @@ def test_truth_json_gives_the_scores_of_the_label_files(tmp_path):
     assert "fov_1.txt, line 1" in problems[0] and "3 tracks, but the truth has 4" in problems[1]
 
 
+def test_tables_that_may_be_a_submissions_are_not_taken_for_the_truth_in_silence(tmp_path, caplog):
+    assert read_truth(write(tmp_path, {"ensemble_labels.txt": TABLE})).ensembles()
+    assert not caplog.text
+    truth = read_truth(write(tmp_path, {"truth.json": json.dumps(JSON)}, "."))
+    assert truth.ensembles() and truth.segments() and "taken for the truth" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -151,6 +151,11 @@ def test_a_missing_last_track_shifts_later_fields_with_a_warning(caplog):
     assert "fov_0.txt goes up to track 0, not 1" in caplog.text and "as wrong: 1" in caplog.text
 
 
+def test_the_answers_for_another_test_set_are_scored_with_a_warning(caplog):
+    score(answers([track(50), track(30), track(41)], [track(9)]), answers([track(50)] * 3))
+    assert "2 track(s) end elsewhere" in caplog.text and "1 field(s) of view" in caplog.text
+
+
 def test_a_shift_is_noticed_where_the_truth_marks_no_fields(caplog):
     a, b, c, d = (track(length) for length in (20, 30, 40, 50))
     truth = Answers({0: Answer({0: dict(enumerate([a, b, c, d]))}, is_joined=True)})
