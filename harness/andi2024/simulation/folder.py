@@ -57,8 +57,8 @@ def write_simulation(
     """
     folder = as_path(folder, "the folder")
     fields, seed = as_whole_number(fields, "fields"), as_whole_number(seed, "the seed")
-    if not (isinstance(recipes, Sequence) and recipes):
-        raise InputError("the recipes must be a list, with one for each experiment")
+    if not isinstance(recipes, Sequence) or set(map(type, recipes)) != {Recipe}:
+        raise InputError("the recipes must be a list, with a Recipe for each experiment")
     _check_replaceable(folder)
     marker = format_document(KIND, {"experiments": len(recipes), "fovs": fields, "seed": seed})
     partial = folder / f".{ROOT}.{secrets.token_hex(4)}.partial"

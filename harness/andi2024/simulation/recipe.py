@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from andi_elm.arguments import as_whole_number, check_seed
+from andi_elm.arguments import as_whole_number, check_seed, shown
 from andi_elm.errors import InputError
 from andi_elm.kernels.threads import threaded_map
 from andi_elm.movie import Movie
@@ -56,6 +56,8 @@ def simulate_experiment(recipe: Recipe, fields: int, seed: int, *purpose: str | 
     """Each seed and purpose has its own draws. Asking for more fields keeps the first ones."""
     fields = as_whole_number(fields, "the number of fields of view", 1, MOST_FIELDS)
     check_seed(seed)
+    if not isinstance(recipe, Recipe):
+        raise InputError(f"a recipe is Recipe(model), not {shown(recipe)}")
     model = recipe.model
     sites = model.sites(recipe.side, random_stream(seed, "andi2024", *purpose, "sites"))
 
