@@ -1,7 +1,8 @@
 """A group's ensemble MSD, and the curve that its tracks' answers predict.
 
 It is of the tracks that have an α, without drift and stray points. No pair of points spans a wrong
-link. The curve is averaged over the same pairs, so both bend alike where the fast tracks end.
+link. A track weighs the same at every lag, and the curve ends where the tracks begin to run out:
+the fast ones end first, so the MSD of the rest would bend down.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,7 +19,7 @@ from harness.screening.intervals import margin
 from harness.screening.summary import Group
 
 LAGS = np.unique(np.geomspace(1, 100, 20).round().astype(int))
-LEAST_SHARE = 0.2  # of the first lag's pairs; the curve ends where fewer are left
+LEAST_SHARE = 0.85  # of the steps, and of their squares, in the tracks that reach a lag
 MEASURES = ["frame_time", "lag", "msd", "msd_low", "msd_high", "fitted"]
 COLUMNS = ["group", *MEASURES, "pairs", "length_unit", "time_unit"]
 
@@ -43,16 +44,21 @@ def _by_lag(findings: Sequence[Findings]) -> Iterator[tuple[int, dict[str, float
         chosen = [np.flatnonzero(found.cleaned.movie.lengths > 1) for found in findings]
     movies = [_Pairs(found, tracks) for found, tracks in zip(findings, chosen) if len(tracks)]
     movie_of_track = np.repeat(np.arange(len(chosen)), list(map(len, chosen)))
-    most = 0
-    for lag in LAGS if movies else []:
+    if not movies:
+        return
+    steps, squares, _ = np.hstack([movie.at(1) for movie in movies])
+    for lag in LAGS:
         pairs, sums, fitted = np.hstack([movie.at(lag) for movie in movies])
-        total = pairs.sum()
-        most = max(most, total)
-        if total > LEAST_SHARE * most:
-            mean = sums.sum() / total
-            reach = margin((sums - mean * pairs) / total, pairs, movie_of_track) or np.nan
-            ends = {"msd_low": np.maximum(mean - reach, 0), "msd_high": mean + reach}
-            yield lag, {"msd": mean, **ends, "fitted": pairs @ fitted / total, "pairs": int(total)}
+        reaches = pairs > 0
+        is_most = [whole[reaches].sum() >= LEAST_SHARE * whole.sum() for whole in (steps, squares)]
+        if not all(is_most) or not steps[reaches].any():
+            return
+        weights = np.where(reaches, steps, 0) / steps[reaches].sum()
+        own = sums / np.maximum(pairs, 1)
+        mean = weights @ own
+        reach = margin(weights * (own - mean), weights, movie_of_track) or np.nan
+        ends = {"msd_low": np.maximum(mean - reach, 0), "msd_high": mean + reach}
+        yield lag, {"msd": mean, **ends, "fitted": weights @ fitted, "pairs": int(pairs.sum())}
 
 
 class _Pairs:

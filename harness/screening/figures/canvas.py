@@ -23,6 +23,7 @@ MOTION_COLOURS = {
     "directed": "#CC3311",
 }
 LONGEST_NAME = 30
+NARROWEST_RANGE = 6  # of a logarithmic axis, as a ratio, so that it has two ticks or more
 
 
 def canvas(**labels: Any) -> tuple[Figure, Axes]:
@@ -51,6 +52,9 @@ def log_ticks(axes: Axes, which: str) -> None:
     for name in which:
         axis = getattr(axes, f"{name}axis")
         low, high = axis.get_view_interval()
+        if high < NARROWEST_RANGE * low:
+            margin = (NARROWEST_RANGE * low / high) ** 0.5
+            axes.set(**{f"{name}lim": (low / margin, high * margin)})
         is_narrow = high < 100 * low
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if is_narrow else LogLocator(numticks=6))
     style.plain_log_ticks(axes, which)

@@ -88,7 +88,8 @@ def shares(
         box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
         axes.bar_label(bars, labels, label_type="center", fontsize=7.5, bbox=box)
         axes.text(0, place - 0.27, f"{short(name, 40)} ({len(known):,})", va="bottom", fontsize=8)
-    axes.set(yticks=[], ylim=(max(len(tracks), 2) - 0.6, -0.7))
+    room = 0.7 if len(tracks) > 1 else 1.2
+    axes.set(yticks=[], ylim=(len(tracks) - 1.2 + room, -room))
     axes.spines["left"].set_visible(False)
     key(figure, kinds, colours)
     return figure

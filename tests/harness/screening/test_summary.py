@@ -110,3 +110,11 @@ def test_real_beads(shared):
     assert row["alpha"] == pytest.approx(1, abs=0.04)
     assert row["D"] == pytest.approx(1.01, rel=0.15)
     assert only_row(shared / "beads/fixed.csv")["share_immobile"] >= 14 / 16
+
+
+def test_the_msd_does_not_fall_where_the_fast_tracks_end(spots):
+    table = spots([12] * 60 + [80] * 20, steps=[4] * 60 + [1] * 20)
+    msd = screen(table).msd
+    assert 8 <= msd["lag"].max() <= 11
+    mean_d = np.average([8, 0.5], weights=[11 * 60, 79 * 20])
+    np.testing.assert_allclose(msd["msd"], 2 * mean_d * msd["lag"], rtol=0.3)
