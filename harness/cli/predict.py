@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from andi_elm.errors import InputError
-from harness.cli import options as o
 
 if TYPE_CHECKING:
     from harness.methods.loading import Entry
@@ -73,7 +72,8 @@ def predict(
     y_column: Column = None,
     z_column: Column = None,
     method: Annotated[
-        str | None, _option(METHOD, "NAME", f"elm-lab (the default), {o.METHODS}.")
+        str | None,
+        _option(METHOD, "NAME", "elm-plus, elm, tamsd or file.py:Name.  [default: elm-lab]"),
     ] = None,
     model: Annotated[
         Path | None, _option(METHOD, "FILE", "A model file from train, in place of --method.")
@@ -159,10 +159,7 @@ def _describe(analysis: "Analysis") -> None:
     from harness.cli.terminal import say, show
     from harness.screening import overview
 
-    for experiment in analysis.experiments:
-        used = ", ".join(f"{role} = {name}" for role, name in experiment.columns.items())
-        say(f"{experiment.name}: {used}")
-    for line in overview.unit_lines(analysis):
+    for line in overview.column_lines(analysis) + overview.unit_lines(analysis):
         say(line)
     show(overview.count_table(analysis))
     if analysis.findings:

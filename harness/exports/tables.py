@@ -51,10 +51,11 @@ def table_spots(blocks: Iterable[Block], name: str, choices: Choices) -> Spots:
     elif further := _further_movies(table, rows, known, candidates):
         titles, columns = zip(*further)
         movie_labels += columns
-        count = combined(*(labels.codes[known] for labels in columns)).max() + 1
+        count = combined(*(labels.codes[known] for labels in movie_labels)).max() + 1
+        advice = "" if choices.groups else ". --group-column sums up conditions separately"
         notices.append(
             f"the rows are from {count:,} movies, told apart by {' and '.join(titles)}; each has "
-            "its own tracks, camera and drift. --group-column sums up conditions separately"
+            f"its own tracks, camera and drift{advice}"
         )
     notices += [notice for labels in movie_labels for notice in _near_names(labels)]
     check_ids_are_whole(ids.select(known), rows, name)

@@ -16,6 +16,15 @@ from harness.screening.wording import NONE, counted, number
 MOST_MOVIES_LISTED = 24
 
 
+def column_lines(analysis: Analysis) -> list[str]:
+    """One for each input, with the columns that were used."""
+    lines = []
+    for experiment in analysis.experiments:
+        used = ", ".join(f"{role} = {name}" for role, name in experiment.columns.items())
+        lines.append(f"{experiment.name}: {used}" if experiment.name else used)
+    return lines
+
+
 def unit_lines(analysis: Analysis) -> list[str]:
     """One for each calibration, with its files if there are several."""
     files: dict[str, dict[str, None]] = {}

@@ -29,8 +29,9 @@ from harness.screening.writing import write_table
 MOST_MOVIES, MOST_GROUPS = 12, len(GROUP_COLOURS)
 MODEL_COLOURS = ("#88CCEE", "#332288", "#BBBBBB", "#CC6677", "#DDCC77")
 READING = (
-    "MSD: bars are 90% intervals, and the line is what the tracks' fitted α, D, blur and error "
-    "predict; tracks that stall or switch (ATTM, CTRW) rise above it. "
+    "MSD: it ends where the tracks begin to run out. Bars are 90% intervals, and the line is what "
+    "the tracks' fitted α, D, blur and error predict; tracks that stall or switch (ATTM, "
+    "CTRW) rise above it. "
     "The distribution of D is of all tracks of 2 points or more, by their steps, with the "
     "scatter of their estimates taken out; its left end holds all that is slower. The other "
     f"figures are of tracks of {MIN_POINTS} points or more, which are often the slow ones. "
@@ -51,6 +52,7 @@ def write_page(
             *page.states_section(segmented),
             *page.camera_section(),
             markup.table(overview.count_table(analysis)),
+            *_input_section(analysis),
         ]
     markup.write_page(path, f"Tracks screened by {analysis.method}", parts)
 
@@ -157,6 +159,13 @@ class _Page:
     def _placed(self, figure: Figure, name: str, description: str) -> str:
         stem = self.folder / name
         return markup.figure(style.save(figure, stem), description, stem)
+
+
+def _input_section(analysis: Analysis) -> Iterator[str]:
+    yield markup.tag("h2", "Input")
+    for experiment, columns in zip(analysis.experiments, overview.column_lines(analysis)):
+        yield markup.tag("p", columns)
+        yield from (markup.tag("p", f"Note: {notice}.", "aside") for notice in experiment.notices)
 
 
 def _units(group: Group) -> tuple[str, str]:

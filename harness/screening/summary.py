@@ -80,7 +80,7 @@ def _pool_findings(name: str, footage: list[Footage], analysis: Analysis) -> Gro
         **dict(zip(D, pooled_d(movies))),
         "error": _typical_error(findings),
         "steps": sum(movie.counts.sum() for movie in movies),
-        "movies": len(footage),
+        "movies": _movie_count(footage),
         "long_tracks": len(motions),
         "alpha_tracks": sum((~np.isnan(found.alpha)).sum() for found in findings),
         "length_unit": footage[0].length.unit,
@@ -101,10 +101,15 @@ def _pool_alphas(name: str, footage: list[Footage], analysis: Analysis) -> Group
         **dict.fromkeys(["tracks", "long_tracks", "alpha_tracks"], len(lengths)),
         **dict(zip(ALPHA, plain_mean(alphas))),
         "steps": (lengths - 1).sum(),
-        "movies": len(footage),
+        "movies": _movie_count(footage),
         "note": f"{analysis.method} gives no D, and uses no short tracks",
     }
     return Group(name, footage, numbers)
+
+
+def _movie_count(footage: list[Footage]) -> int:
+    """A movie's 2D and 3D tracks are analysed apart, but are one movie."""
+    return len({(part.file, part.name) for part in footage})
 
 
 def _typical_error(findings: Sequence[Findings]) -> float:
@@ -115,7 +120,7 @@ def _typical_error(findings: Sequence[Findings]) -> float:
 
 def _caveats(footage: list[Footage], findings: Sequence[Findings]) -> list[str]:
     caveats = []
-    if len(footage) == 1:
+    if _movie_count(footage) == 1:
         caveats.append("the intervals hold for this one movie only")
     if any(np.isnan(found.camera.errors).any() for found in findings):
         caveats.append("a movie's tracks are too short to show the error, so its D includes it")

@@ -20,6 +20,7 @@ def test_the_page_has_every_figure_and_keeps_names_as_text(cli, spots):
     assert figures("r.html") >= pooled | {"tracks_2", "drift_1", "states_1", "segments_1"}
     page = Path("r.html").read_text("utf-8")
     assert "<b>" not in page and "&lt;b&gt;$a$" in page
+    assert "in.csv: track = track" in page
     assert set(pd.read_csv("r_files/msd.csv")["group"]) == {"<b>$a$", "short"}
 
 
