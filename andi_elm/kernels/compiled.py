@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -45,6 +46,13 @@ def _compile(function: Function, fastmath: set[str]) -> Function:
 def compiled(function: Function) -> Function:
     """Compile with arithmetic exactly as written."""
     return _compile(function, set())
+
+
+def inlined(function: Function) -> Function:
+    """A part of a compiled function. It costs no call, and may allocate no array."""
+    # Without `_nrt`, Numba would count the references to each array that is passed.
+    options = {"forceinline": True, "error_model": "numpy", "_nrt": False}
+    return cast(Function, register_jitable(**options)(function))
 
 
 def vectorised(function: Function) -> Function:

@@ -7,6 +7,7 @@ and read like the scalar formulas. These work inside compiled functions only:
     table = lanes(array)      a float32 array whose last axis has 16 entries, indexed without it
     + − * / == and unary −    lane by lane; a plain number stands for 16 copies of itself
     everywhere(number), minimum, maximum, sqrt, floor, where(a == b, c, d)
+    reciprocal, inverse_root  1/x and 1/√x of a positive x: quicker, and a last digit less exact
     total, least, greatest    over the lanes, to a plain number
 """
 
@@ -23,9 +24,11 @@ from numba.extending import lower_builtin, models, register_jitable, register_mo
 
 WIDTH = 16
 Lanes = Any  # for annotations
+Table = Any  # what `lanes` gives
 
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
 _FUSED = ("contract",)
+_ESTIMATED = ("fast",)  # allows the processor's estimate, refined by a step of Newton's method
 
 
 class _LanesType(types.Type):
@@ -117,6 +120,14 @@ def _power_of_two(builder: Any, n: Any) -> Any:
     return builder.bitcast(builder.shl(biased, _INTEGERS(23)), _FLOATS)
 
 
+def _reciprocal(builder: Any, x: Any) -> Any:
+    return builder.fdiv(_FLOATS(1), x, flags=_ESTIMATED)
+
+
+def _inverse_root(builder: Any, x: Any) -> Any:
+    return _reciprocal(builder, _call(builder, "sqrt", _FLOATS, x, flags=_ESTIMATED))
+
+
 for _name in ("add", "sub", "mul", "truediv"):
     _arithmetic(_name)
 _define(lambda b, x: b.fneg(x), 1, operator.neg)
@@ -126,6 +137,7 @@ minimum = _define(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y), 2)
 maximum = _define(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y), 2)
 where = _define(lambda b, c, x, y: b.select(b.fcmp_ordered("!=", c, _FLOATS(None)), x, y), 3)
 sqrt = _define(lambda b, x: _call(b, "sqrt", _FLOATS, x), 1)
+reciprocal, inverse_root = _define(_reciprocal, 1), _define(_inverse_root, 1)
 floor = _define(lambda b, x: _call(b, "floor", _FLOATS, x), 1)
 exponent = _define(_exponent, 1)  # floor(log₂ x), for positive x
 power_of_two = _define(_power_of_two, 1)  # for whole numbers from −126 to 127
@@ -180,7 +192,7 @@ def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @lower_builtin(operator.setitem, _TableType, types.Any, types.Any)
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    value = _broadcast(context, builder, values[2], signature.args[2])
+    value = _broadcast(context, builder, values[-1], signature.args[-1])
     builder.store(value, _address(context, builder, signature.args, values), align=4)
     return context.get_dummy_value()
 
@@ -193,7 +205,7 @@ def blank(*shape: int) -> np.ndarray:
         size *= length
     memory = np.zeros(size + WIDTH, np.float32)
     start = (64 - np.int64(memory.ctypes.data % 64)) // 4
-    return memory[start : start + size].reshape(shape + (WIDTH,))  # noqa: RUF005 (for Numba)
+    return memory[start : start + size].reshape((*shape, WIDTH))
 
 
 def as_table(array: np.ndarray) -> np.ndarray:

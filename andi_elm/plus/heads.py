@@ -9,20 +9,27 @@ from dataclasses import replace
 import numpy as np
 
 from andi_elm.constants import MODELS, TASK3_POINTS
-from andi_elm.kernels.threads import slices
+from andi_elm.kernels.threads import one_blas_thread, slices, threaded_map
 from andi_elm.plus.layer import ROWS_PER_BLOCK, Layer, draw, scout
 from andi_elm.solver import EDGE
 
 Head = tuple[Layer, Layer]
 ROUNDS = 5
 LEADING = 16
+ROWS_IN_CACHE = 128
 SECOND_NODES = 500
 MEDIAN_SOFTNESS = (0.05, 0.03, 0.02, 0.02)  # in α, for each round of reweighting
 
 
 def run_head(head: Head, features: np.ndarray) -> np.ndarray:
     """In double precision, so that the rest of the batch hardly touches a track's last digit."""
-    return head[1](passed_on(head[0], features, np.float64), np.float64)
+    first, second = head
+
+    def run(rows: slice) -> np.ndarray:
+        return second(passed_on(first, features[rows], np.float64), np.float64)
+
+    with one_blas_thread():
+        return np.vstack(list(threaded_map(run, slices(len(features), ROWS_IN_CACHE))))
 
 
 def fit_exponent(
@@ -61,7 +68,7 @@ def fit_changepoint(
     """Outputs: the mean position, since the metric is RMSE; and the chance of one off the ends."""
     shares = positions / TASK3_POINTS
     is_inside = (positions > EDGE) & (positions < TASK3_POINTS - EDGE)
-    targets = np.column_stack([2 * shares, 0.5 * is_inside, 0.3 * _ramps(shares)])
+    targets = np.column_stack([2 * shares, np.where(is_inside, 0.5, 0), 0.3 * _ramps(shares)])
     first, passed, second = _stack(features, targets, nodes, rng)
     second = second.fit(passed, targets[:, :2])
     return first, replace(
@@ -71,9 +78,8 @@ def fit_changepoint(
 
 def _ramps(shares: np.ndarray, count: int = 8) -> np.ndarray:
     """Steps of a soft distribution function over 0…1."""
-    return (shares[:, None].astype(np.float32) * count - np.arange(count, dtype=np.float32)).clip(
-        0, 1
-    )
+    rising = shares[:, None].astype(np.float32) * count - np.arange(count, dtype=np.float32)
+    return rising.clip(0, 1)
 
 
 def _stack(

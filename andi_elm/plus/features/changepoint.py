@@ -47,7 +47,7 @@ def changepoint_family(steps: Steps) -> tuple[np.ndarray, np.ndarray]:
     ):
         features.append(np.einsum("knc,nc->nk", given_position, weights))
     median = positions[(weights.cumsum(axis=1) >= 0.5).argmax(axis=1)]
-    near = (weights * (np.abs(positions - median[:, None]) <= 3)).sum(axis=1)
+    near = weights.sum(axis=1, where=np.abs(positions - median[:, None]) <= 3)
     return np.column_stack([*features, near]), median.astype(np.int64)
 
 

@@ -12,13 +12,24 @@ import numpy as np
 
 from andi_elm.kernels.compiled import vectorised
 from andi_elm.kernels.lane_math import bell, log
-from andi_elm.kernels.lanes import WIDTH, as_table, blank, everywhere, lanes, sqrt, total
-from andi_elm.plus.features.posterior import Family, interpolation, normalise
-from andi_elm.plus.features.regimes import Models, regime_filter
+from andi_elm.kernels.lanes import (
+    WIDTH,
+    as_table,
+    blank,
+    everywhere,
+    inverse_root,
+    lanes,
+    reciprocal,
+    total,
+)
+from andi_elm.plus.features.posterior import LOG_ROOT_TAU, Family, interpolation, normalise
+from andi_elm.plus.features.regimes import TOGETHER, Models, regime_filter
 from andi_elm.plus.features.steps import Steps, over_axes
 
-LEVELS = 1.5 ** np.arange(-17, 15)  # of a step's variance, relative to its mean: two sets of lanes
-TOP_LEVELS = 1.5 ** np.array([0.5, 1.5, 2.5, 3.5, 5.5, 7.5, 10.5, 13.5])  # D₀
+LEVELS = 1.5 ** np.arange(-17, 15)  # of a step's variance, relative to its mean
+HALVES = 2  # sets of lanes that the levels fill
+LOW, HIGH = range(HALVES)
+TOP_LEVELS = 1.5 ** np.array([0.5, 1.5, 2.5, 3.5, 5.5, 7.5, 10.5, 13.5])  # D₀: an even number
 # One (α, γ) to a lane. The model needs γ ≤ 1 / (1 − α).
 GAMMAS = {
     0.1: (0.5, 0.8, 1.1),
@@ -70,20 +81,26 @@ def step_densities(steps: Steps, noise: np.ndarray) -> tuple[np.ndarray, np.ndar
     if steps.dim == 3:  # a normal length in a random direction is a normal vector times √3·U
         mixture = np.diff(np.sqrt(np.minimum(CELL_EDGES / (3 * LEVELS[:, None]), 1)), axis=1)
     tracks, _, time = steps.values.shape
-    emissions, shared = blank(tracks, time, 2), np.zeros(tracks)
-    levels, rows, columns = (
-        as_table(x.reshape(-1, 2, WIDTH)) for x in (LEVELS, mixture, mixture.T)
-    )
-    signal = np.maximum(1 - 2 * noise, 0.1)
-    _densities(steps.values, steps.counts, noise, signal, levels, rows, columns, emissions, shared)
+    emissions, means = blank(tracks, time, HALVES), np.ones((tracks, time), np.float32)
+    tables = (as_table(x.reshape(-1, HALVES, WIDTH)) for x in (LEVELS, mixture, mixture.T))
+    chances = as_table(np.full((tracks, HALVES, WIDTH), 1 / len(LEVELS)))
+    error = noise.astype(np.float32)
+    walk = error, np.maximum(1 - 2 * error, np.float32(0.1))
+    state = chances, np.zeros_like(error), error.copy()
+    scratch = blank(steps.dim, HALVES), blank(HALVES)
+    _densities(steps.values, steps.counts, *walk, *tables, *state, *scratch, emissions, means)
+    shared = np.log(means).sum(axis=1, dtype=float) - steps.counts * steps.dim * LOG_ROOT_TAU
     return emissions.reshape(tracks, time, -1), shared
 
 
 def run_chains(emissions: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """Log likelihoods (tracks, D₀, laws)."""
-    bank = blank(len(counts), len(TOP_LEVELS))
-    _chains(emissions, counts, np.searchsorted(LEVELS, TOP_LEVELS), *chain_tables(), bank)
-    return bank.astype(float)
+    sizes, (enter, leave) = np.searchsorted(LEVELS, TOP_LEVELS), chain_tables()
+    exists = np.arange(len(LEVELS))[:, None] < sizes[:, None, None]
+    passing, staying = as_table(np.where(exists, enter * leave, 0)), as_table(1 - leave)
+    flows, log_units = blank(len(counts), *enter.shape[:2]), blank(len(counts), len(sizes))
+    _chains(emissions, counts, sizes, passing, staying, flows, log_units)
+    return log_units + np.log(np.einsum("ntkl,tkl->ntl", flows, 1 / leave) / flows.sum(axis=2))
 
 
 @cache
@@ -92,7 +109,7 @@ def chain_tables() -> tuple[np.ndarray, np.ndarray]:
     alpha, gamma = LAWS.T
     top = TOP_LEVELS[:, None, None]
     enter = np.diff(np.minimum(CELL_EDGES[:, None] / top, 1) ** (alpha * gamma), axis=1)
-    return as_table(enter + 1e-7), as_table(np.minimum(LEVELS[:, None] / top, 1) ** gamma)
+    return enter + 1e-7, np.minimum(LEVELS[:, None] / top, 1) ** gamma
 
 
 @vectorised
@@ -104,53 +121,64 @@ def _densities(
     levels: np.ndarray,
     mixture: np.ndarray,
     transposed: np.ndarray,
+    chances: np.ndarray,
+    residual: np.ndarray,
+    uncertainty: np.ndarray,
+    kept_shares: np.ndarray,
+    densities: np.ndarray,
     emissions: np.ndarray,
-    shared: np.ndarray,
+    means: np.ndarray,
 ) -> None:
-    dim, size = values.shape[1], 2 * WIDTH
+    """`residual` is the last point less the position, and `uncertainty` its variance."""
+    tracks, dim, time = values.shape
     level, rows, columns, out = lanes(levels), lanes(mixture), lanes(transposed), lanes(emissions)
-    precision = lanes(blank(dim, 2))
-    chances, densities = blank(2).reshape(size), blank(2).reshape(size)
-    chance, density = lanes(chances.reshape(2, WIDTH)), lanes(densities.reshape(2, WIDTH))
-    posterior = lanes(blank(2))
-    for row in range(len(values)):
-        chance[0] = chance[1] = 1 / size
-        residual, uncertainty = np.zeros(dim), noise[row].copy()
-        for t in range(counts[row]):
-            for axis in range(dim):
-                residual[axis] += values[row, axis, t]
-            for half in range(2):
-                distance, determinant = everywhere(0), everywhere(1)
+    chance, density, kept = lanes(chances), lanes(densities), lanes(kept_shares)
+    for first in range(0, tracks, TOGETHER):
+        for t in range(time):
+            for row in range(first, min(first + TOGETHER, tracks)):
+                if t >= counts[row]:
+                    continue
                 for axis in range(dim):
-                    base = uncertainty[axis] + noise[row, axis]
-                    precision[axis, half] = 1 / (base + signal[row, axis] * level[0, half])
-                    distance += residual[axis] ** 2 * precision[axis, half]
-                    determinant *= precision[axis, half]
-                density[half] = bell(distance) * sqrt(determinant)
-            for half in range(2):
-                emission, prior = density[half], chance[half]
+                    residual[row, axis] += values[row, axis, t]
+                for half in range(HALVES):
+                    distance, height = everywhere(0), everywhere(1)
+                    for axis in range(dim):
+                        base = uncertainty[row, axis] + noise[row, axis]
+                        root = inverse_root(base + signal[row, axis] * level[0, half])
+                        kept[axis, half] = noise[row, axis] * root * root
+                        scaled = residual[row, axis] * root
+                        distance += scaled * scaled
+                        height *= root
+                    density[half] = bell(distance) * height
+                low, high = density[LOW], density[HIGH]
+                prior_low, prior_high = chance[row, LOW], chance[row, HIGH]
                 if dim == 3:  # otherwise the mixture is the identity
-                    emission = prior = everywhere(0)
-                    for k in range(size):
-                        emission += columns[k, half] * densities[k]
-                        prior += rows[k, half] * chances[k]
-                out[row, t, half], posterior[half] = emission, prior * density[half]
-            likelihood = total(posterior[0] + posterior[1])
-            shared[row] += np.log(likelihood) - dim / 2 * np.log(2 * np.pi)
-            for half in range(2):
-                posterior[half] *= 1 / likelihood
-                out[row, t, half] = out[row, t, half] * (1 / likelihood) + 1e-8
-                carried = chance[half] * out[row, t, half]
-                chance[half] = (1 - SWITCH_CHANCE) * carried + SWITCH_CHANCE / size
+                    low = high = prior_low = prior_high = everywhere(0)
+                    for half in range(HALVES):
+                        for lane in range(WIDTH):
+                            k = half * WIDTH + lane
+                            low += columns[k, LOW] * densities[half, lane]
+                            high += columns[k, HIGH] * densities[half, lane]
+                            prior_low += rows[k, LOW] * chances[row, half, lane]
+                            prior_high += rows[k, HIGH] * chances[row, half, lane]
+                posterior_low, posterior_high = prior_low * density[LOW], prior_high * density[HIGH]
+                means[row, t] = mean = total(posterior_low + posterior_high)
+                share = reciprocal(mean)
+                out[row, t, LOW], out[row, t, HIGH] = low * share + 1e-8, high * share + 1e-8
+                for half in range(HALVES):
+                    carried = chance[row, half] * out[row, t, half]
+                    chance[row, half] = (1 - SWITCH_CHANCE) * carried + SWITCH_CHANCE / len(LEVELS)
 
-            # Merge the levels' estimates of the position.
-            for axis in range(dim):
-                error = noise[row, axis]
-                low, high = error * precision[axis, 0], error * precision[axis, 1]
-                left = total(posterior[0] * low + posterior[1] * high)
-                spread = total(posterior[0] * low * low + posterior[1] * high * high) - left**2
-                uncertainty[axis] = error * (1 - left) + residual[axis] ** 2 * max(spread, 0)
-                residual[axis] = residual[axis] * left + 1e-12
+                # Merge the levels' estimates of the position.
+                for axis in range(dim):
+                    low = posterior_low * share * kept[axis, LOW]
+                    high = posterior_high * share * kept[axis, HIGH]
+                    left = total(low + high)
+                    square = total(low * kept[axis, LOW] + high * kept[axis, HIGH])
+                    spread = max(square - left * left, 0)
+                    offset = residual[row, axis]
+                    uncertainty[row, axis] = noise[row, axis] * (1 - left) + offset**2 * spread
+                    residual[row, axis] = offset * left + 1e-12  # never a slow subnormal number
 
 
 @vectorised
@@ -158,23 +186,32 @@ def _chains(
     emissions: np.ndarray,
     counts: np.ndarray,
     sizes: np.ndarray,
-    entering: np.ndarray,
-    leaving: np.ndarray,
-    bank: np.ndarray,
+    passing: np.ndarray,
+    staying: np.ndarray,
+    flows: np.ndarray,
+    log_units: np.ndarray,
 ) -> None:
-    enter, leave, log_likelihood = lanes(entering), lanes(leaving), lanes(bank)
+    """The forward algorithm, on the flow out of each level: its chance times that of leaving it.
+
+    All that flows out is redrawn. So in units of the last step's whole flow, each level gains
+    `passing`: the chance to enter it times the chance to leave it.
+    """
+    passes, stays, flow, log_unit = lanes(passing), lanes(staying), lanes(flows), lanes(log_units)
     for row in range(len(counts)):
-        for top, size in enumerate(sizes):
-            staying = lanes(blank(size))
-            scale = redrawn = everywhere(1)
+        for a in range(0, len(sizes), 2):  # two values of D₀ at once keep the processor busy
+            b = a + 1
+            scale_a = scale_b = unit_a = unit_b = everywhere(1)
             for t in range(counts[row]):
-                density = left = everywhere(0)
-                for k in range(size):
-                    prior = staying[k] * scale + redrawn * enter[top, k]
-                    here = prior * emissions[row, t, k] + 1e-18  # never a slow subnormal number
-                    density += here
-                    left += here * leave[top, k]
-                    staying[k] = here - here * leave[top, k]
-                scale = 1 / density
-                redrawn = left * scale
-                log_likelihood[row, top] += log(density)
+                whole_a = whole_b = everywhere(0)
+                for k in range(sizes[b]):
+                    emission = emissions[row, t, k]
+                    flow_a = (flow[row, a, k] * stays[a, k] * scale_a + passes[a, k]) * emission
+                    flow_b = (flow[row, b, k] * stays[b, k] * scale_b + passes[b, k]) * emission
+                    flow[row, a, k], flow[row, b, k] = flow_a, flow_b
+                    whole_a, whole_b = whole_a + flow_a, whole_b + flow_b
+                scale_a, scale_b = reciprocal(whole_a), reciprocal(whole_b)
+                unit_a, unit_b = unit_a * whole_a, unit_b * whole_b
+                if t % 3 == 2 or t + 1 == counts[row]:  # before the product can underflow
+                    log_unit[row, a] += log(unit_a)
+                    log_unit[row, b] += log(unit_b)
+                    unit_a = unit_b = everywhere(1)

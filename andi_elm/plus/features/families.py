@@ -24,7 +24,7 @@ FAMILIES: dict[str, Callable[[Steps], Family]] = {
     "sbm": sbm_family,
     "shape": shape_family,
 }
-TRACKS_PER_BLOCK = 64
+TRACKS_PER_BLOCK = 128
 
 
 def plus_features(task: int, tracks: Tracks) -> np.ndarray:

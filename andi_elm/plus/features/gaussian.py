@@ -13,8 +13,17 @@ from scipy.special import gammaln
 
 from andi_elm.constants import NOISE_LEVELS
 from andi_elm.kernels.compiled import vectorised
-from andi_elm.kernels.lane_math import log, log_sum_exp
-from andi_elm.kernels.lanes import WIDTH, lanes
+from andi_elm.kernels.lane_math import exp, log
+from andi_elm.kernels.lanes import (
+    WIDTH,
+    as_table,
+    blank,
+    everywhere,
+    greatest,
+    lanes,
+    maximum,
+    total,
+)
 from andi_elm.plus.features.posterior import (
     Family,
     fine_alphas,
@@ -26,7 +35,8 @@ from andi_elm.plus.features.steps import FLOOR, over_axes
 
 # Localisation error, in standard deviations of a step: one level to a lane.
 NOISES = np.array([1, 3, 6, 10, 14, 20, 27, 37, 50, 63, 80, 100, 135, 200, 320, 600]) / 100
-FINE_LOG_NOISES = np.linspace(np.log(NOISES[0]), np.log(NOISES[-1]), 48)
+THIRDS = 3  # sets of lanes that a finer grid fills
+FINE_LOG_NOISES = np.linspace(np.log(NOISES[0]), np.log(NOISES[-1]), THIRDS * WIDTH)
 TO_FINE_NOISES = interpolation(np.log(NOISES), FINE_LOG_NOISES)
 USUAL_NOISES = np.isin(NOISES, NOISE_LEVELS)
 
@@ -49,14 +59,15 @@ def log_likelihoods(bank: Bank, counts: np.ndarray) -> np.ndarray:
 
 def gaussian_family(bank: Bank, counts: np.ndarray) -> Family:
     grid = fine_alphas(bank.alphas)
-    coarse = interpolation(bank.alphas, grid).T @ log_likelihoods(bank, counts)
-    best = coarse.max(axis=(2, 3), keepdims=True)
-    coarse -= best  # so that single precision is enough
-    noise_weights, by_axis = normalise((coarse @ TO_FINE_NOISES).astype(np.float32))
+    found = log_likelihoods(bank, counts)
+    best = found.max(axis=(2, 3), keepdims=True)  # without it, single precision is enough
+    coarse = (interpolation(bank.alphas, grid).T @ (found - best)).astype(np.float32)
+    by_axis, mean_log_noise = _integrate_noise(coarse)
     by_alpha = by_axis.sum(axis=1, dtype=float)  # the axes share α, but not their noise
     weights, evidence = normalise(by_alpha)
-    usual_weights, usual_evidence = normalise(normalise(coarse[..., USUAL_NOISES])[1].sum(axis=1))
-    log_noise = np.einsum("nax,nx->na", noise_weights @ FINE_LOG_NOISES, weights)
+    usual = np.moveaxis(coarse, -1, 0)[USUAL_NOISES]  # NumPy is slow to reduce a short last axis
+    usual_weights, usual_evidence = normalise(normalise(usual, axis=0)[1].sum(axis=1, dtype=float))
+    log_noise = np.einsum("nax,nx->na", mean_log_noise, weights)
     brownian = by_alpha[:, np.abs(grid - 1).argmin()]
     features = [
         summarise(usual_weights, grid),
@@ -68,22 +79,73 @@ def gaussian_family(bank: Bank, counts: np.ndarray) -> Family:
     return Family(np.hstack(features), either + best.sum(axis=(1, 2, 3)))
 
 
+def _integrate_noise(coarse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From log likelihoods (…, noise) to the log of their mean, and the mean log noise."""
+    rows = coarse.reshape(-1, WIDTH)
+    tops, sums, moments = np.empty((3, len(rows)))
+    tables = (as_table(x.reshape(-1, THIRDS, WIDTH)) for x in (TO_FINE_NOISES, FINE_LOG_NOISES))
+    _sum_finely(rows, *tables, blank(THIRDS), tops, sums, moments)
+    shape = coarse.shape[:-1]
+    return (tops + np.log(sums / len(FINE_LOG_NOISES))).reshape(shape), (moments / sums).reshape(
+        shape
+    )
+
+
+@vectorised
+def _sum_finely(
+    coarse: np.ndarray,
+    splines: np.ndarray,
+    log_noises: np.ndarray,
+    scratch: np.ndarray,
+    tops: np.ndarray,
+    sums: np.ndarray,
+    moments: np.ndarray,
+) -> None:
+    spline, log_noise, fine = lanes(splines), lanes(log_noises), lanes(scratch)
+    for row in range(len(coarse)):
+        highest = everywhere(-1e30)
+        for third in range(THIRDS):
+            between = everywhere(0)
+            for k in range(WIDTH):
+                between += spline[k, third] * coarse[row, k]
+            fine[third], highest = between, maximum(highest, between)
+        top = greatest(highest)
+        mass = moment = everywhere(0)
+        for third in range(THIRDS):
+            weight = exp(fine[third] - top)
+            mass += weight
+            moment += weight * log_noise[0, third]
+        tops[row], sums[row], moments[row] = top, total(mass), total(moment)
+
+
 def prefix_evidence(bank: Bank) -> np.ndarray:
     """The log likelihood of every prefix, averaged over the noise: (α, tracks, prefixes)."""
     tracks, dim, prefixes, alphas, _ = bank.squares.shape
-    evidence = np.zeros((alphas, tracks, prefixes))
-    _average_over_noise(bank.squares, bank.log_det[0], evidence)
+    tops, sums = np.empty((2, tracks, dim, prefixes, alphas), np.float32)
+    _sum_over_noise(bank.squares, bank.log_det[0], blank(prefixes, alphas), tops, sums)
+    evidence = np.moveaxis((tops + np.log(sums)).sum(axis=1, dtype=float), -1, 0).copy()
     half = np.arange(1, prefixes + 1) / 2
     return evidence + dim * (gammaln(half) - half * np.log(np.pi) - np.log(WIDTH))
 
 
 @vectorised
-def _average_over_noise(squares: np.ndarray, log_det: np.ndarray, evidence: np.ndarray) -> None:
-    sums, logs = lanes(squares), lanes(log_det)
+def _sum_over_noise(
+    squares: np.ndarray,
+    log_det: np.ndarray,
+    scratch: np.ndarray,
+    tops: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """The likelihood is sum·exp(top). Two short loops keep the processor busier than one long."""
+    square, logs, log_likelihood = lanes(squares), lanes(log_det), lanes(scratch)
     tracks, dim, prefixes, alphas, _ = squares.shape
     for row in range(tracks):
         for axis in range(dim):
             for t in range(prefixes):
                 for a in range(alphas):
-                    misfit = (t + 1) * log(sums[row, axis, t, a] + (t + 1) * FLOOR**2)
-                    evidence[a, row, t] += log_sum_exp(-0.5 * (misfit + logs[t, a]))
+                    misfit = (t + 1) * log(square[row, axis, t, a] + (t + 1) * FLOOR**2)
+                    log_likelihood[t, a] = -0.5 * (misfit + logs[t, a])
+                    tops[row, axis, t, a] = greatest(log_likelihood[t, a])
+            for t in range(prefixes):
+                for a in range(alphas):
+                    sums[row, axis, t, a] = total(exp(log_likelihood[t, a] - tops[row, axis, t, a]))

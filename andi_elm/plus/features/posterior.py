@@ -1,11 +1,13 @@
 """From log likelihoods on a grid to a few numbers."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 ALPHA_STEP = 0.05
+LOG_ROOT_TAU = float(np.log(2 * np.pi) / 2)  # the constant of a normal log density
 
 
 @dataclass(frozen=True)
@@ -19,14 +21,23 @@ class Family:
 def normalise(log_weights: np.ndarray, axis: int = -1) -> tuple[np.ndarray, np.ndarray]:
     """Weights that sum to 1, and the log of their mean before."""
     top = log_weights.max(axis=axis, keepdims=True)
-    weights = np.exp(np.maximum(log_weights - top, -60))
+    weights = log_weights - top
+    np.exp(np.maximum(weights, -60, out=weights), out=weights)
     total = weights.sum(axis=axis, keepdims=True)
-    return weights / total, (top + np.log(total / weights.shape[axis])).squeeze(axis)
+    weights /= total
+    return weights, (top + np.log(total / weights.shape[axis])).squeeze(axis)
 
 
 def interpolation(coarse: np.ndarray, fine: np.ndarray) -> np.ndarray:
     """The matrix (coarse, fine) of a cubic spline. Log likelihoods are smooth in parameters."""
-    return CubicSpline(coarse, np.eye(len(coarse)))(fine).T
+    return _interpolation(tuple(coarse.tolist()), tuple(fine.tolist()))
+
+
+@lru_cache
+def _interpolation(coarse: tuple[float, ...], fine: tuple[float, ...]) -> np.ndarray:
+    matrix = CubicSpline(coarse, np.eye(len(coarse)))(fine).T
+    matrix.flags.writeable = False
+    return matrix
 
 
 def fine_alphas(alphas: np.ndarray) -> np.ndarray:

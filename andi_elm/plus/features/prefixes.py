@@ -61,8 +61,9 @@ def _flights(speed_squared: float, usual_noise: float, dim: int) -> Chain:
     hazards = [0.8, 0.8, 0.55, 0.05] if dim == 1 else [0.62, 0.62, 0.36, 0.016]
     transitions = np.zeros((4, 4))
     transitions[:, :2] = np.outer(hazards, turn)
-    transitions[2, 3] = 0.04
-    transitions[range(4), [2, 2, 2, 3]] += 1 - transitions.sum(axis=1)
+    young, old = 2, 3
+    transitions[young, old] = 0.04
+    transitions[range(4), [young, young, young, old]] += 1 - transitions.sum(axis=1)
     velocity = (0, -1, 1, 1), (speed_squared, 0.0, 0.0, 0.0)
     return Chain(LW, np.array([1.0, 0, 0, 0]), transitions, np.zeros(4), usual_noise, *velocity)
 

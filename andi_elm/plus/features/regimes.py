@@ -11,11 +11,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from andi_elm.kernels.compiled import vectorised
-from andi_elm.kernels.lane_math import bell, log, log_sum_exp
-from andi_elm.kernels.lanes import as_table, blank, everywhere, lanes, maximum, sqrt
+from andi_elm.kernels.lane_math import bell, exp, log
+from andi_elm.kernels.lanes import (
+    as_table,
+    blank,
+    everywhere,
+    greatest,
+    inverse_root,
+    lanes,
+    maximum,
+    reciprocal,
+    total,
+)
+from andi_elm.plus.features.posterior import LOG_ROOT_TAU
 
 REGIMES = 4  # a constant, so that the loops over them unroll
 LARGEST_STEP = 1e5  # keeps single precision in range
+TOGETHER = 4  # filters that take their steps in turn, so that the processor need not wait for one
+# Rows of a filter's state: the last point less the position, the velocity, and their covariance.
+STATE = RESIDUAL, VELOCITY, RESIDUAL_VARIANCE, COVARIANCE, VELOCITY_VARIANCE = range(5)
 
 
 @dataclass(frozen=True)
@@ -38,89 +52,116 @@ def regime_filter(
     Their shapes are (tracks, dim, groups, lanes) and (groups, tracks, dim, time).
     """
     tracks, dim, time = values.shape
-    whole = blank(tracks, dim, len(models.noise))
-    prefixes = np.zeros((len(models.noise), tracks, dim, time * every_prefix), np.float32)
+    groups, series = len(models.noise), tracks * dim
+    state, chances = blank(groups, series, len(STATE)), blank(groups, series, REGIMES)
+    state[:, :, RESIDUAL_VARIANCE] = models.noise[:, None]
+    chances[:] = models.first[:, None, :, None]
+    whole = blank(groups, series)
+    tops = np.zeros((groups, series, time if every_prefix else 0), np.float32)
+    sums = np.ones_like(tops)
     _filter(
-        values.clip(-LARGEST_STEP, LARGEST_STEP),
-        counts,
-        models.first.astype(np.float32),
+        values.clip(-LARGEST_STEP, LARGEST_STEP).astype(np.float32).reshape(series, time),
+        counts.repeat(dim),
         models.transitions.astype(np.float32),
         models.keeps_velocity.astype(np.float32),
+        models.keeps_velocity.any(axis=1),
         as_table(models.noise),
         as_table(models.variance),
         as_table(models.velocity_variance),
+        state,
+        chances,
+        blank(TOGETHER, REGIMES),
+        blank(TOGETHER, REGIMES),
         whole,
-        prefixes,
+        tops,
+        sums,
     )
-    return whole, prefixes
+    prefixes = (tops + np.log(sums)).reshape(groups, tracks, dim, tops.shape[-1])
+    return whole.swapaxes(0, 1).reshape(tracks, dim, groups, -1), prefixes
 
 
 @vectorised
 def _filter(
     values: np.ndarray,
     counts: np.ndarray,
-    first: np.ndarray,
     transitions: np.ndarray,
     keeps_velocity: np.ndarray,
+    has_velocity: np.ndarray,
     noises: np.ndarray,
     variances: np.ndarray,
     velocity_variances: np.ndarray,
+    states: np.ndarray,
+    chances: np.ndarray,
+    precisions: np.ndarray,
+    weights: np.ndarray,
     whole: np.ndarray,
-    prefixes: np.ndarray,
+    tops: np.ndarray,
+    sums: np.ndarray,
 ) -> None:
-    groups, regimes = len(first), REGIMES
-    has_velocity = np.abs(keeps_velocity).sum(axis=1) > 0
-    own, fresh = lanes(variances), lanes(velocity_variances)
-    noise, log_likelihood = lanes(noises), lanes(whole)
-    chance = lanes(blank(groups, regimes))
-    joint = lanes(blank(regimes))
-    # The last point less the position (r), the velocity (v), and their covariances.
-    state = lanes(blank(groups, 5))
-    for row in range(len(values)):
-        for axis in range(values.shape[1]):
-            for g in range(groups):
-                state[g, 0] = state[g, 1] = state[g, 3] = state[g, 4] = 0
-                state[g, 2] = noise[g]
-                for s in range(regimes):
-                    chance[g, s] = first[g, s]
-            for t in range(counts[row]):
-                for g in range(groups):
-                    error, surprise = noise[g], state[g, 0] + values[row, axis, t]
+    """A row is one axis of a track. A prefix's likelihood over the lanes is sum·exp(top)."""
+    own, fresh, log_likelihood = lanes(variances), lanes(velocity_variances), lanes(whole)
+    state, chance = lanes(states), lanes(chances)
+    precision, weight = lanes(precisions), lanes(weights)
+    series, time = values.shape
+    for g in range(len(transitions)):
+        error, moves = lanes(noises)[g], has_velocity[g]
+        for first in range(0, series, TOGETHER):
+            rows = range(first, min(first + TOGETHER, series))
+            for t in range(time):
+                # Weigh each regime by the density that it gives the step.
+                for turn, row in enumerate(rows):
+                    surprise = state[g, row, RESIDUAL] + values[row, t]
+                    for s in range(REGIMES):
+                        innovation, ahead = surprise, state[g, row, RESIDUAL_VARIANCE]
+                        if moves:
+                            kept = keeps_velocity[g, s]
+                            innovation -= kept * state[g, row, VELOCITY]
+                            doubt = kept * kept * state[g, row, VELOCITY_VARIANCE] + fresh[g, s]
+                            ahead = maximum(ahead + 2 * kept * state[g, row, COVARIANCE] + doubt, 0)
+                        root = inverse_root(ahead + own[g, s] + error)
+                        precision[turn, s] = root * root
+                        distance = innovation * innovation * precision[turn, s]
+                        weight[turn, s] = chance[g, row, s] * root * bell(distance)
+
+                # Merge their estimates: r of the residual, v of the velocity, and the products.
+                for turn, row in enumerate(rows):
+                    if t >= counts[row]:
+                        continue
+                    surprise = state[g, row, RESIDUAL] + values[row, t]
                     density = r = v = rr = rv = vv = everywhere(0)
-                    for s in range(regimes):
-                        kept = keeps_velocity[g, s]
-                        velocity = cross = doubt = everywhere(0)
-                        ahead = state[g, 2]
-                        if has_velocity[g]:
-                            velocity, covariance = kept * state[g, 1], kept * state[g, 3]
-                            doubt = kept * kept * state[g, 4] + fresh[g, s]
-                            cross = covariance + doubt
-                            ahead = maximum(ahead + covariance + cross, 0)
-                        precision = 1 / (ahead + own[g, s] + error)
-                        innovation = surprise - velocity
-                        scaled = innovation * precision
-                        weight = chance[g, s] * bell(innovation * scaled) * sqrt(precision)
-                        joint[s] = weight
-                        density += weight
-                        new_r = scaled * error
-                        r += weight * new_r
-                        rr += weight * (new_r * new_r + (ahead + own[g, s]) * error * precision)
-                        if has_velocity[g]:
+                    for s in range(REGIMES):
+                        part, inverse = weight[turn, s], precision[turn, s]
+                        scaled = surprise * inverse
+                        if moves:
+                            kept = keeps_velocity[g, s]
+                            velocity = kept * state[g, row, VELOCITY]
+                            doubt = kept * kept * state[g, row, VELOCITY_VARIANCE] + fresh[g, s]
+                            cross = kept * state[g, row, COVARIANCE] + doubt
+                            scaled = (surprise - velocity) * inverse
                             new_v = velocity + scaled * cross
-                            v += weight * new_v
-                            rv += weight * (cross * error * precision - new_r * new_v)
-                            vv += weight * (new_v * new_v + doubt - cross * cross * precision)
-                    share = 1 / density
+                            v += part * new_v
+                            rv += part * error * (cross * inverse - scaled * new_v)
+                            vv += part * (new_v * new_v + doubt - cross * cross * inverse)
+                        new_r = scaled * error
+                        density += part
+                        r += part * new_r
+                        rr += part * (new_r * new_r + (1 - error * inverse) * error)
+                    share = reciprocal(density)
                     r, v = r * share, v * share
-                    state[g, 0], state[g, 1] = r + 1e-9, v  # never a slow subnormal number
-                    state[g, 2] = maximum(rr * share - r * r, 0)
-                    state[g, 3] = rv * share + r * v
-                    state[g, 4] = maximum(vv * share - v * v, 0)
-                    for s in range(regimes):
+                    state[g, row, RESIDUAL] = r + 1e-9  # never a slow subnormal number
+                    state[g, row, RESIDUAL_VARIANCE] = maximum(rr * share - r * r, 0)
+                    if moves:
+                        state[g, row, VELOCITY] = v
+                        state[g, row, COVARIANCE] = rv * share + r * v
+                        state[g, row, VELOCITY_VARIANCE] = maximum(vv * share - v * v, 0)
+                    for s in range(REGIMES):
                         arriving = everywhere(0)
-                        for source in range(regimes):
-                            arriving += joint[source] * transitions[g, source, s]
-                        chance[g, s] = arriving * share + 1e-6
-                    log_likelihood[row, axis, g] += log(density) - np.log(2 * np.pi) / 2
-                    if prefixes.shape[3]:
-                        prefixes[g, row, axis, t] = log_sum_exp(log_likelihood[row, axis, g])
+                        for source in range(REGIMES):
+                            arriving += weight[turn, source] * transitions[g, source, s]
+                        chance[g, row, s] = arriving * share + 1e-6
+                    log_likelihood[g, row] += log(density) - LOG_ROOT_TAU
+
+                if tops.size:
+                    for row in rows:
+                        tops[g, row, t] = top = greatest(log_likelihood[g, row])
+                        sums[g, row, t] = total(exp(log_likelihood[g, row] - top))

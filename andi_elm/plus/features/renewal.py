@@ -6,34 +6,45 @@ and p the density of the step,
     an old hypothesis:  w ← w·(1 − h)·p,        a new one:  w = (Σ w·h)·p,
 and the new ones replace the lightest (after Fearnhead and Liu, 2007). The sum of the weights is
 the likelihood. Hypotheses also carry expected sums, from which the variances are re-estimated.
-There is one hypothesis to a lane.
+There is one track to a lane.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
-from andi_elm.kernels.compiled import vectorised
+from andi_elm.kernels.compiled import inlined, vectorised
 from andi_elm.kernels.lane_math import exp, log
 from andi_elm.kernels.lanes import (
     WIDTH,
+    Lanes,
+    Table,
     blank,
     everywhere,
     greatest,
+    inverse_root,
     lanes,
-    least,
     maximum,
-    total,
+    minimum,
+    reciprocal,
     where,
 )
+from andi_elm.plus.features.posterior import LOG_ROOT_TAU
 from andi_elm.plus.features.steps import FLOOR, Steps
 
+HYPOTHESES = 16
+HAZARD_TERMS = 6
 TINY = 1e-14  # the least weight
 WORST_STEP = 40.0  # no one outlier costs more log likelihood than this
+# Rows of what a hypothesis keeps for itself. All but its age are worked out anew at each step.
+OWN_ROWS = AGE, YOUTH, LEAVING, STAYING, FRESH, HEADING, DISTANCE, DENSITY = range(8)
 # Rows of the expected sums. The last two repeat for each axis.
 RENEWALS, LOG_WAITS, QUIET_SQUARES, FRESH_SQUARES = range(4)
 # Rows of an axis's state: the last point less the position, the velocity, and their covariance.
-RESIDUAL, VELOCITY, RESIDUAL_VARIANCE, COVARIANCE, VELOCITY_VARIANCE = range(5)
+STATE = RESIDUAL, VELOCITY, RESIDUAL_VARIANCE, COVARIANCE, VELOCITY_VARIANCE = range(5)
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,23 @@ class Waits:
 
     exponents: np.ndarray
     shift: float
+
+    @cached_property
+    def hazards(self) -> np.ndarray:
+        """The chance to renew at age n is y·P(y), to a part in a million: P's terms, highest first.
+
+        Here the youth y = (later − now) / (later + now), with later = n + 1 − shift and
+        now = max(n − shift, 1). It is at most 1/3, and a polynomial is cheaper than a power.
+        """
+
+        def over_youth(youth: np.ndarray, exponent: float) -> np.ndarray:
+            return (1 - ((1 - youth) / (1 + youth)) ** exponent) / youth
+
+        fits = [
+            Chebyshev.interpolate(over_youth, HAZARD_TERMS - 1, [0, 1 / 3], (exponent,))
+            for exponent in self.exponents
+        ]
+        return np.array([fit.convert(kind=Polynomial).coef[::-1] for fit in fits], np.float32)
 
 
 @dataclass(frozen=True)
@@ -64,6 +92,19 @@ class Renewals:
         )
 
 
+class _Scratch(NamedTuple):
+    """What the filter keeps for one group of tracks. To allocate it there would slow compiling."""
+
+    own: np.ndarray  # (OWN_ROWS, hypotheses)
+    state: np.ndarray  # (dim, STATE, hypotheses)
+    sums: np.ndarray  # (expected sums, hypotheses)
+    weights: np.ndarray  # (laws, hypotheses); each law's sum to 1
+    belief: np.ndarray  # the rest are by law: its posterior
+    renewing: np.ndarray  # the weight that renews at this step
+    gains: np.ndarray  # the log likelihood of this step
+    so_far: np.ndarray  # that of all steps, in double precision
+
+
 def renewal_filter(
     steps: Steps,
     waits: Waits,
@@ -73,12 +114,26 @@ def renewal_filter(
     velocities: np.ndarray,
 ) -> Renewals:
     """Variances have shape (tracks, dim). A renewal takes one of `velocities` (tracks, choices)."""
-    tracks = len(steps.counts)
-    log_likelihood = np.zeros((tracks, len(waits.exponents)))
-    sums, log_age = np.zeros((tracks, 2 + 2 * steps.dim)), np.zeros(tracks)
+    by_length, laws, columns = steps.by_length, len(waits.exponents), 2 + 2 * steps.dim
     first_ages = 1 + steps.elapsed // 4  # a process under way has typically waited a while
-    walk = waits.exponents, waits.shift, noise, jump_variance, velocity_variance, velocities
-    _filter(steps.values, steps.counts, first_ages, *walk, log_likelihood, sums, log_age)
+    given = (steps.counts, first_ages, noise, jump_variance, velocity_variance, velocities)
+    moves = bool(velocity_variance.any() or velocities.any())
+    scratch = _Scratch(
+        own=blank(len(OWN_ROWS), HYPOTHESES),
+        state=blank(steps.dim, len(STATE), HYPOTHESES),
+        sums=blank(columns, HYPOTHESES),
+        weights=blank(laws, HYPOTHESES),
+        belief=blank(laws),
+        renewing=blank(laws),
+        gains=blank(laws),
+        so_far=np.zeros((laws, WIDTH)),
+    )
+    groups = by_length.groups
+    found = np.zeros((groups, laws, WIDTH)), blank(groups, columns), blank(groups)
+    tables = map(by_length.to_lanes, given)
+    _filter(steps.in_lanes, *tables, waits.hazards, waits.shift, moves, scratch, *found)
+    log_likelihood, sums, log_age = map(by_length.from_lanes, found)
+    log_likelihood -= steps.counts[:, None] * steps.dim * LOG_ROOT_TAU
     # One pseudo-observation keeps the estimate defined where every step is a renewal.
     quiet = np.maximum(steps.counts - sums[:, RENEWALS], 0)[:, None]
     refined = np.maximum(noise * (sums[:, QUIET_SQUARES::2] + 1) / (quiet + 1), FLOOR)
@@ -93,110 +148,204 @@ def _filter(
     values: np.ndarray,
     counts: np.ndarray,
     first_ages: np.ndarray,
-    exponents: np.ndarray,
-    shift: float,
     noise: np.ndarray,
     jump_variance: np.ndarray,
     velocity_variance: np.ndarray,
     velocities: np.ndarray,
+    hazards: np.ndarray,
+    shift: float,
+    moves: bool,
+    scratch: _Scratch,
     log_likelihood: np.ndarray,
     totals: np.ndarray,
     log_age: np.ndarray,
 ) -> None:
-    dim, laws, choices = values.shape[1], len(exponents), velocities.shape[1]
-    lane = lanes(np.arange(WIDTH).astype(np.float32).reshape(1, WIDTH))[0]
-    weights = lanes(blank(laws))  # each law's sum to 1
-    state = lanes(blank(dim, 5))
-    renewing = np.empty(laws, np.float32)
-    for row in range(len(values)):
-        sums = lanes(blank(totals.shape[1]))
-        likelihood, belief = np.ones(laws), np.full(laws, 1 / laws)
-        age, heading, start = everywhere(first_ages[row]), everywhere(0), everywhere(TINY)
-        for choice in range(choices):
-            heading = where(lane == choice, velocities[row, choice], heading)
-            start = where(lane == choice, 1 / choices, start)
+    dim, laws, choices = values.shape[1], len(hazards), velocities.shape[1]
+    step, errors, jumps = lanes(values), lanes(noise), lanes(jump_variance)
+    doubts, headings = lanes(velocity_variance), lanes(velocities)
+    own, state, sums = lanes(scratch.own), lanes(scratch.state), lanes(scratch.sums)
+    weights, belief = lanes(scratch.weights), lanes(scratch.belief)
+    renewing, gain, so_far = lanes(scratch.renewing), lanes(scratch.gains), scratch.so_far
+    for group in range(len(values)):
+        count = lanes(counts)[group]
         for law in range(laws):
-            weights[law] = start
-        for axis in range(dim):
-            state[axis, RESIDUAL] = state[axis, COVARIANCE] = 0
-            state[axis, VELOCITY] = heading
-            state[axis, RESIDUAL_VARIANCE] = noise[row, axis]
-            state[axis, VELOCITY_VARIANCE] = velocity_variance[row, axis]
-        shared = -counts[row] * dim / 2 * np.log(2 * np.pi)
-
-        for t in range(counts[row]):
-            # Split each weight into what renews now and what goes on.
-            ageing = log((age + 1 - shift) / maximum(age - shift, 1))
-            leaving = staying = everywhere(0)
+            belief[law] = 1 / laws
+            for lane in range(WIDTH):
+                so_far[law, lane] = 0
+        for h in range(HYPOTHESES):
+            own[AGE, h] = lanes(first_ages)[group]
             for law in range(laws):
-                stays = weights[law] * exp(-exponents[law] * ageing)
-                leaves = weights[law] - stays
-                weights[law], renewing[law] = stays, total(leaves) / choices
-                leaving += belief[law] * leaves
-                staying += belief[law] * stays
-            leaving /= total(leaving)
-
-            # New hypotheses start from the mean of those that renew.
-            fresh = everywhere(0)
-            for choice in range(choices):
-                lightest = lane == least(where(staying == least(staying), lane, WIDTH))
-                fresh += lightest
-                staying = where(lightest, 2, staying)
-                heading = where(lightest, velocities[row, choice], heading)
+                weights[law, h] = 1 / choices if h < choices else TINY
             for column in range(totals.shape[1]):
-                sums[column] = where(fresh, total(leaving * sums[column]), sums[column])
-            sums[RENEWALS] += fresh
-            sums[LOG_WAITS] += fresh * total(leaving * log(age))
-            age = where(fresh, 1, age + 1)
-
-            # One Kalman step for every hypothesis.
-            distance, determinant = everywhere(0), everywhere(1)
+                sums[column, h] = 0
             for axis in range(dim):
-                error, residual = noise[row, axis], state[axis, RESIDUAL]
-                mean = total(leaving * residual)
-                variance = state[axis, RESIDUAL_VARIANCE]
-                merged = total(leaving * (variance + (residual - mean) * (residual - mean)))
-                variance = where(fresh, merged + jump_variance[row, axis], variance)
-                velocity = where(fresh, heading, state[axis, VELOCITY])
-                doubt = where(fresh, velocity_variance[row, axis], state[axis, VELOCITY_VARIANCE])
-                covariance = where(fresh, 0, state[axis, COVARIANCE])
-                innovation = where(fresh, mean, residual) + values[row, axis, t] - velocity
-                cross = covariance + doubt
-                ahead = variance + covariance + cross
-                precision = 1 / (ahead + error)
-                state[axis, RESIDUAL] = innovation * error * precision
-                state[axis, VELOCITY] = velocity + innovation * cross * precision
-                state[axis, RESIDUAL_VARIANCE] = ahead * error * precision
-                state[axis, COVARIANCE] = cross * error * precision
-                # doubt − cross²·precision, in a form that survives single precision
-                left = doubt * (variance + error) - covariance * covariance
-                state[axis, VELOCITY_VARIANCE] = maximum(left, 0) * precision
-                square = innovation * innovation
-                distance += square * precision
-                determinant *= precision
-                sums[QUIET_SQUARES + 2 * axis] += (1 - fresh) * square * precision
-                sums[FRESH_SQUARES + 2 * axis] += fresh * square
-            log_density = 0.5 * (log(determinant) - distance)
-            best = greatest(log_density)
-            density = exp(log_density - best)
-            shared += max(best, -WORST_STEP)
-            for law in range(laws):
-                weight = where(fresh, renewing[law], weights[law]) * density
-                factor = total(weight)
-                weights[law] = weight * (1 / factor) + TINY
-                likelihood[law] *= factor
-                belief[law] *= factor
-            scale = 1 / belief.sum()
-            for law in range(laws):
-                belief[law] = belief[law] * scale + 1e-9
-                if t % 8 == 7 or t + 1 == counts[row]:  # before the product can underflow
-                    log_likelihood[row, law] += np.log(likelihood[law])
-                    likelihood[law] = 1
+                state[axis, RESIDUAL, h] = state[axis, COVARIANCE, h] = 0
+                state[axis, VELOCITY, h] = headings[group, h] if h < choices else everywhere(0)
+                state[axis, RESIDUAL_VARIANCE, h] = errors[group, axis]
+                state[axis, VELOCITY_VARIANCE, h] = doubts[group, axis]
 
-        posterior = everywhere(0)
-        for law in range(laws):
-            posterior += belief[law] * weights[law]
-            log_likelihood[row, law] += shared
-        log_age[row] = total(posterior * log(age))
-        for column in range(totals.shape[1]):
-            totals[row, column] = total(posterior * sums[column])
+        for t in range(int(greatest(count))):
+            _split_weights(own, weights, belief, renewing, hazards, shift)
+            _replace_lightest(own, headings, group, choices)
+            _carry_sums(own, sums, totals.shape[1])
+            for axis in range(dim):
+                variances = errors[group, axis], jumps[group, axis], doubts[group, axis]
+                _kalman_step(own, state, sums, axis, step[group, axis, t], variances, moves)
+            _reweigh(own, weights, belief, renewing, gain, laws, choices)
+            for law in range(laws):
+                for lane in range(WIDTH):
+                    so_far[law, lane] += scratch.gains[law, lane]
+
+            ends = count == t + 1
+            if greatest(ends):
+                for lane in range(WIDTH):
+                    if t + 1 == counts[group, lane]:
+                        for law in range(laws):
+                            log_likelihood[group, law, lane] = so_far[law, lane]
+                for h in range(HYPOTHESES):
+                    posterior = everywhere(0)
+                    for law in range(laws):
+                        posterior += where(ends, belief[law] * weights[law, h], 0)
+                    lanes(log_age)[group] += posterior * log(own[AGE, h])
+                    for column in range(totals.shape[1]):
+                        lanes(totals)[group, column] += posterior * sums[column, h]
+
+
+@inlined
+def _split_weights(
+    own: Table, weights: Table, belief: Table, renewing: Table, hazards: np.ndarray, shift: float
+) -> None:
+    """Into what renews now and what goes on."""
+    for h in range(HYPOTHESES):
+        later, now = own[AGE, h] + (1 - shift), maximum(own[AGE, h] - shift, 1)
+        own[YOUTH, h] = (later - now) * reciprocal(later + now)
+        own[LEAVING, h] = own[STAYING, h] = 0
+    all_leaving = everywhere(0)
+    for law in range(len(hazards)):
+        renewed, believed = everywhere(0), belief[law]
+        for h in range(HYPOTHESES):
+            hazard = everywhere(hazards[law, 0])
+            for term in range(1, HAZARD_TERMS):
+                hazard = hazard * own[YOUTH, h] + hazards[law, term]
+            leaves = weights[law, h] * own[YOUTH, h] * hazard
+            stays = weights[law, h] - leaves
+            weights[law, h] = stays
+            renewed += leaves
+            own[LEAVING, h] += believed * leaves
+            own[STAYING, h] += believed * stays
+        renewing[law] = renewed
+        all_leaving += believed * renewed
+    share = reciprocal(all_leaving)
+    for h in range(HYPOTHESES):
+        own[LEAVING, h] *= share
+
+
+@inlined
+def _replace_lightest(own: Table, headings: Table, group: int, choices: int) -> None:
+    """One for each choice of velocity; among equals, the first."""
+    for h in range(HYPOTHESES):
+        own[FRESH, h] = 0
+    for choice in range(choices):
+        lightest, least = everywhere(0), own[STAYING, 0]
+        for h in range(1, HYPOTHESES):
+            lower = minimum(own[STAYING, h], least)
+            lightest, least = where(lower == least, lightest, h), lower
+        for h in range(HYPOTHESES):
+            own[FRESH, h] = where(lightest == h, 1, own[FRESH, h])
+            own[STAYING, h] = where(lightest == h, 2, own[STAYING, h])
+            own[HEADING, h] = where(lightest == h, headings[group, choice], own[HEADING, h])
+
+
+@inlined
+def _carry_sums(own: Table, sums: Table, columns: int) -> None:
+    """New hypotheses start from the mean of those that renew."""
+    waited = everywhere(0)
+    for h in range(HYPOTHESES):
+        waited += own[LEAVING, h] * log(own[AGE, h])
+        own[AGE, h] = where(own[FRESH, h], 1, own[AGE, h] + 1)
+        own[DISTANCE, h], own[DENSITY, h] = 0, 1
+    for column in range(columns):
+        even = odd = everywhere(0)  # two sums at once keep the processor busy
+        for h in range(0, HYPOTHESES, 2):
+            even += own[LEAVING, h] * sums[column, h]
+            odd += own[LEAVING, h + 1] * sums[column, h + 1]
+        mean = even + odd
+        if column == RENEWALS:
+            mean += 1
+        elif column == LOG_WAITS:
+            mean += waited
+        for h in range(HYPOTHESES):
+            sums[column, h] = where(own[FRESH, h], mean, sums[column, h])
+
+
+@inlined
+def _kalman_step(
+    own: Table,
+    state: Table,
+    sums: Table,
+    axis: int,
+    step: Lanes,
+    variances: tuple[Lanes, ...],
+    moves: bool,
+) -> None:
+    error, merged, fresh_doubt = variances
+    mean = everywhere(0)
+    for h in range(HYPOTHESES):
+        mean += own[LEAVING, h] * state[axis, RESIDUAL, h]
+    for h in range(HYPOTHESES):
+        offset = state[axis, RESIDUAL, h] - mean
+        merged += own[LEAVING, h] * (state[axis, RESIDUAL_VARIANCE, h] + offset * offset)
+    for h in range(HYPOTHESES):
+        fresh = own[FRESH, h]
+        variance = where(fresh, merged, state[axis, RESIDUAL_VARIANCE, h])
+        innovation, ahead = where(fresh, mean, state[axis, RESIDUAL, h]) + step, variance
+        velocity = doubt = covariance = cross = everywhere(0)
+        if moves:
+            velocity = where(fresh, own[HEADING, h], state[axis, VELOCITY, h])
+            doubt = where(fresh, fresh_doubt, state[axis, VELOCITY_VARIANCE, h])
+            covariance = where(fresh, 0, state[axis, COVARIANCE, h])
+            cross = covariance + doubt
+            innovation, ahead = innovation - velocity, variance + covariance + cross
+        root = inverse_root(ahead + error)
+        precision = root * root
+        scaled, kept = innovation * precision, error * precision
+        state[axis, RESIDUAL, h] = innovation * kept
+        state[axis, RESIDUAL_VARIANCE, h] = ahead * kept
+        if moves:
+            state[axis, VELOCITY, h] = velocity + scaled * cross
+            state[axis, COVARIANCE, h] = cross * kept
+            # doubt − cross²·precision, in a form that survives single precision
+            left = doubt * (variance + error) - covariance * covariance
+            state[axis, VELOCITY_VARIANCE, h] = maximum(left, 0) * precision
+        distance = innovation * scaled
+        own[DISTANCE, h] += distance
+        own[DENSITY, h] *= root
+        sums[QUIET_SQUARES + 2 * axis, h] += where(fresh, 0, distance)
+        sums[FRESH_SQUARES + 2 * axis, h] += where(fresh, innovation * innovation, 0)
+
+
+@inlined
+def _reweigh(
+    own: Table, weights: Table, belief: Table, renewing: Table, gain: Table, laws: int, choices: int
+) -> None:
+    """By the density of the step."""
+    best = everywhere(-1e30)
+    for h in range(HYPOTHESES):
+        own[DENSITY, h] = log(own[DENSITY, h]) - 0.5 * own[DISTANCE, h]
+        best = maximum(best, own[DENSITY, h])
+    for h in range(HYPOTHESES):
+        own[DENSITY, h] = exp(own[DENSITY, h] - best)
+    believed = everywhere(0)
+    for law in range(laws):
+        factor, renewed = everywhere(0), renewing[law] * (1 / choices)
+        for h in range(HYPOTHESES):
+            weights[law, h] = where(own[FRESH, h], renewed, weights[law, h]) * own[DENSITY, h]
+            factor += weights[law, h]
+        share = reciprocal(factor)
+        for h in range(HYPOTHESES):
+            weights[law, h] = weights[law, h] * share + TINY
+        gain[law] = log(factor) + maximum(best, -WORST_STEP)
+        belief[law] *= factor
+        believed += belief[law]
+    for law in range(laws):
+        belief[law] = belief[law] / believed + 1e-9

@@ -10,9 +10,9 @@ from functools import cache
 import numpy as np
 
 from andi_elm.constants import FULL_POINTS
-from andi_elm.kernels.compiled import vectorised
+from andi_elm.kernels.compiled import inlined, vectorised
 from andi_elm.kernels.lane_math import log
-from andi_elm.kernels.lanes import as_table, blank, everywhere, lanes
+from andi_elm.kernels.lanes import Lanes, Table, as_table, blank, everywhere, lanes
 from andi_elm.plus.features.gaussian import NOISES, Bank, gaussian_family
 from andi_elm.plus.features.posterior import Family
 from andi_elm.plus.features.steps import Steps
@@ -34,8 +34,10 @@ def sbm_bank(
         variances = variances[:time][::-1].copy()
     squares = blank(tracks, dim, time if every_prefix else 1, len(alphas))
     log_det = blank(1 if every_prefix else tracks, *squares.shape[2:4])
-    noise = as_table(NOISES[None] ** 2)
-    _filter(steps.values, steps.counts, steps.elapsed, variances, noise, squares, log_det)
+    noise, residuals = as_table(NOISES[None] ** 2), blank(tracks, dim, len(alphas))
+    precisions, logs = blank(time, len(alphas)), blank(time, len(alphas))
+    given = steps.values, steps.counts, steps.elapsed, variances, noise
+    _filter(*given, residuals, precisions, logs, squares, log_det)
     return Bank(np.array(alphas), squares, log_det)
 
 
@@ -53,39 +55,41 @@ def _filter(
     elapsed: np.ndarray,
     variances: np.ndarray,
     noises: np.ndarray,
+    residuals: np.ndarray,
+    precisions: np.ndarray,
+    logs: np.ndarray,
     squares: np.ndarray,
     log_det: np.ndarray,
 ) -> None:
-    noise, sums = lanes(noises)[0], lanes(squares)
+    """A residual is the last point, less the filter's position."""
+    noise, sums, residual = lanes(noises)[0], lanes(squares), lanes(residuals)
+    precision, running_logs, kept_logs = lanes(precisions), lanes(logs), lanes(log_det)
     tracks, dim, prefixes, alphas, _ = squares.shape
-    precisions, logs = blank(values.shape[2], alphas), blank(values.shape[2], alphas)
-    precision, known = lanes(precisions), 0
+    known = 0
     for row in range(tracks):
         # S does not depend on the data, so tracks that start at the same time share it.
         if counts[row] > known or elapsed[row] != elapsed[row - 1]:
             known = values.shape[2] if elapsed[row] == 0 else counts[row]
-            _precisions(variances[elapsed[row] :][:known], noises, precisions, logs)
+            _precisions(variances[elapsed[row] :][:known], noise, precision, running_logs)
         if row < len(log_det):
-            log_det[row] = logs[counts[row] - prefixes : counts[row]]
+            for prefix in range(prefixes):
+                for a in range(alphas):
+                    kept_logs[row, prefix, a] = running_logs[counts[row] - prefixes + prefix, a]
         for axis in range(dim):
-            residual = lanes(blank(alphas))  # the last point, less the filter's position
             before = 0
             for t in range(counts[row]):
                 now, step = min(t, prefixes - 1), everywhere(values[row, axis, t])
                 for a in range(alphas):
-                    innovation = residual[a] + step
+                    innovation = residual[row, axis, a] + step
                     scaled = innovation * precision[t, a]
                     sums[row, axis, now, a] = sums[row, axis, before, a] + innovation * scaled
-                    residual[a] = scaled * noise + 1e-12  # never a slow subnormal number
+                    residual[row, axis, a] = scaled * noise + 1e-12  # never slow and subnormal
                 before = now
 
 
-@vectorised
-def _precisions(
-    variances: np.ndarray, noises: np.ndarray, precisions: np.ndarray, log_det: np.ndarray
-) -> None:
+@inlined
+def _precisions(variances: np.ndarray, noise: Lanes, precision: Table, logs: Table) -> None:
     """1/S and the running sum of log S."""
-    noise, precision, logs = lanes(noises)[0], lanes(precisions), lanes(log_det)
     for a in range(variances.shape[1]):
         uncertainty, running = noise, everywhere(0)
         for t in range(len(variances)):

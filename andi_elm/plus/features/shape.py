@@ -17,10 +17,11 @@ from andi_elm.plus.features.steps import FLOOR, Steps, over_axes, sorted_sizes
 LAGS = np.array([1, 2, 4, 8, 16, 64])
 MEMORY_LAGS = np.array([1, 2, 3, 4, 16, 64])
 QUANTILES = np.array([0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 1])
+MOMENTS = FIRST, SECOND, FOURTH, SIGNED, UNSIGNED = range(5)
 
 
 def shape_family(steps: Steps) -> Family:
-    moments = np.zeros((*steps.values.shape[:2], 5, len(LAGS)))
+    moments = np.zeros((*steps.values.shape[:2], len(MOMENTS), len(LAGS)))
     _moments(steps.values, steps.counts, LAGS, MEMORY_LAGS, moments)
     first, second, fourth, signed, unsigned = moments.transpose(2, 0, 1, 3)
     lags = np.minimum(LAGS, (steps.counts[:, None, None] + 1) // 2)
@@ -59,14 +60,14 @@ def _moments(
                     first += distance
                     second += distance**2
                     fourth += distance**4
-                out[row, axis, 0, column] = first / pairs
-                out[row, axis, 1, column] = second / pairs
-                out[row, axis, 2, column] = fourth / pairs
+                out[row, axis, FIRST, column] = first / pairs
+                out[row, axis, SECOND, column] = second / pairs
+                out[row, axis, FOURTH, column] = fourth / pairs
                 lag = min(memory_lags[column], count // 2)
                 later, pairs = step[lag:], count - lag
                 signed = unsigned = 0.0
                 for t in range(pairs):
                     signed += later[t] * step[t]
                     unsigned += abs(later[t] * step[t])
-                out[row, axis, 3, column] = signed / pairs
-                out[row, axis, 4, column] = unsigned / pairs
+                out[row, axis, SIGNED, column] = signed / pairs
+                out[row, axis, UNSIGNED, column] = unsigned / pairs

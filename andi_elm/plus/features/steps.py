@@ -1,9 +1,11 @@
 """The input of every elm-plus family: steps, each axis in units of its own root mean square."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from andi_elm.plus.features.by_length import ByLength
 from andi_elm.tracks import Tracks
 
 # A variance below this share of the mean squared step counts as this share. So the rounding
@@ -21,12 +23,22 @@ class Steps:
     def dim(self) -> int:
         return self.values.shape[1]
 
+    @cached_property
+    def by_length(self) -> ByLength:
+        return ByLength(self.counts)
+
+    @cached_property
+    def in_lanes(self) -> np.ndarray:
+        """The values, with one track to a lane."""
+        return self.by_length.to_lanes(self.values)
+
     @staticmethod
     def of(tracks: Tracks) -> "Steps":
         counts = np.array(tracks.lengths) - 1
         values = np.zeros((len(tracks), tracks.dim, counts.max()))
         for row, track in zip(values, tracks):
-            row[:, : len(track) - 1] = np.diff(track.T / 2)  # halved, lest a difference overflow
+            halved = track.T / 2  # lest a difference overflow
+            np.subtract(halved[:, 1:], halved[:, :-1], out=row[:, : len(track) - 1])
         return Steps._scaled(values, counts, np.zeros_like(counts))
 
     def between(self, firsts: np.ndarray, stops: np.ndarray) -> "Steps":
@@ -38,7 +50,7 @@ class Steps:
 
     @staticmethod
     def _scaled(values: np.ndarray, counts: np.ndarray, elapsed: np.ndarray) -> "Steps":
-        largest = np.abs(values).max(axis=2, keepdims=True)
+        largest = np.maximum(values.max(axis=2), -values.min(axis=2))[:, :, None]
         values /= np.where(largest > 0, largest, 1)
         size = np.sqrt(np.einsum("nat,nat->na", values, values) / counts[:, None])
         values /= np.where(size > 0, size, 1)[:, :, None]
@@ -54,10 +66,11 @@ def over_axes(per_axis: np.ndarray) -> np.ndarray:
 
 def sorted_sizes(values: np.ndarray, counts: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Quantiles of the absolute values on each axis: (tracks, dim, levels)."""
-    sizes = np.where(np.arange(values.shape[2]) < counts[:, None, None], np.abs(values), np.inf)
+    sizes = np.abs(values, dtype=np.float32)
+    np.copyto(sizes, np.inf, where=np.arange(values.shape[2]) >= counts[:, None, None])
     sizes.sort(axis=2)
     ranks = np.rint(levels * (counts[:, None, None] - 1)).astype(np.int64)
-    return np.take_along_axis(sizes, ranks, axis=2)
+    return np.take_along_axis(sizes, ranks, axis=2).astype(float)
 
 
 def typical_square(values: np.ndarray, counts: np.ndarray) -> np.ndarray:

@@ -11,8 +11,16 @@ from scipy.stats import multivariate_normal, norm
 
 from andi_elm.constants import ATTM, CTRW, FBM, LW, SBM
 from andi_elm.kernels import lane_math
-from andi_elm.kernels.lanes import as_table, lanes
-from andi_elm.plus.features import changepoint, diffusivity, gaussian, prefixes, shape
+from andi_elm.kernels.lanes import as_table, inverse_root, lanes, reciprocal
+from andi_elm.plus.features import (
+    changepoint,
+    diffusivity,
+    flights,
+    gaussian,
+    jumps,
+    prefixes,
+    shape,
+)
 from andi_elm.plus.features.families import FAMILIES
 from andi_elm.plus.features.fbm import fbm_bank
 from andi_elm.plus.features.posterior import quantiles
@@ -48,12 +56,13 @@ def test_lane_math():
     def apply(table):
         x = lanes(table)
         x[1], x[2], x[3] = lane_math.exp(x[0]), lane_math.log(x[0]), lane_math.bell(x[0])
-        return lane_math.log_sum_exp(x[0])
+        x[4], x[5] = reciprocal(x[0]), inverse_root(x[0])
 
     x = np.geomspace(1e-6, 30, 16)
-    table = as_table(np.tile(x, (4, 1)))
-    assert apply(table) == pytest.approx(logsumexp(x))
-    np.testing.assert_allclose(table[1:], [np.exp(x), np.log(x), (1 + x / 128) ** -64], rtol=2e-5)
+    table = as_table(np.tile(x, (6, 1)))
+    apply(table)
+    np.testing.assert_allclose(table[1:4], [np.exp(x), np.log(x), (1 + x / 128) ** -64], rtol=2e-5)
+    np.testing.assert_allclose(table[4:], [1 / x, x**-0.5], rtol=5e-7)
 
 
 @pytest.mark.parametrize(("points", "tolerance"), [(5, 1e-3), (200, 0.8)])
@@ -137,6 +146,16 @@ def test_the_renewal_filter_is_close_to_a_sum_over_all_histories(jump, speed, sh
             )
         assert log_likelihood == pytest.approx(np.log(sum(terms)), abs=0.15)
     assert found.count[0] == pytest.approx(2, abs=1.3)
+
+
+@pytest.mark.parametrize("waits", [*jumps.PASSES, *flights.PASSES])
+def test_the_hazards_polynomials_follow_the_laws_of_waiting(waits):
+    ages = np.arange(1, 1001)
+    later, now = ages + 1 - waits.shift, np.maximum(ages - waits.shift, 1)
+    youth = (later - now) / (later + now)
+    for exponent, terms in zip(waits.exponents, waits.hazards):
+        exact = 1 - (later / now) ** -exponent
+        np.testing.assert_allclose(youth * np.polyval(terms, youth), exact, rtol=1e-5)
 
 
 @pytest.mark.parametrize("dim", [1, 2])
