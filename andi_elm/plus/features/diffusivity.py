@@ -82,7 +82,7 @@ def step_densities(steps: Steps, noise: np.ndarray) -> tuple[np.ndarray, np.ndar
         mixture = np.diff(np.sqrt(np.minimum(CELL_EDGES / (3 * LEVELS[:, None]), 1)), axis=1)
     tracks, _, time = steps.values.shape
     emissions, means = blank(tracks, time, HALVES), np.ones((tracks, time), np.float32)
-    tables = (as_table(x.reshape(-1, HALVES, WIDTH)) for x in (LEVELS, mixture, mixture.T))
+    tables = _by_halves(LEVELS), _by_halves(mixture), _by_halves(mixture.T)
     chances = as_table(np.full((tracks, HALVES, WIDTH), 1 / len(LEVELS)))
     error = noise.astype(np.float32)
     walk = error, np.maximum(1 - 2 * error, np.float32(0.1))
@@ -91,6 +91,10 @@ def step_densities(steps: Steps, noise: np.ndarray) -> tuple[np.ndarray, np.ndar
     _densities(steps.values, steps.counts, *walk, *tables, *state, *scratch, emissions, means)
     shared = np.log(means).sum(axis=1, dtype=float) - steps.counts * steps.dim * LOG_ROOT_TAU
     return emissions.reshape(tracks, time, -1), shared
+
+
+def _by_halves(by_level: np.ndarray) -> np.ndarray:
+    return as_table(by_level.reshape(*by_level.shape[:-1], HALVES, WIDTH))
 
 
 def run_chains(emissions: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -144,7 +148,7 @@ def _densities(
                     distance, height = everywhere(0), everywhere(1)
                     for axis in range(dim):
                         base = uncertainty[row, axis] + noise[row, axis]
-                        root = inverse_root(base + signal[row, axis] * level[0, half])
+                        root = inverse_root(base + signal[row, axis] * level[half])
                         kept[axis, half] = noise[row, axis] * root * root
                         scaled = residual[row, axis] * root
                         distance += scaled * scaled

@@ -83,8 +83,9 @@ def _integrate_noise(coarse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From log likelihoods (…, noise) to the log of their mean, and the mean log noise."""
     rows = coarse.reshape(-1, WIDTH)
     tops, sums, moments = np.empty((3, len(rows)))
-    tables = (as_table(x.reshape(-1, THIRDS, WIDTH)) for x in (TO_FINE_NOISES, FINE_LOG_NOISES))
-    _sum_finely(rows, *tables, blank(THIRDS), tops, sums, moments)
+    splines = as_table(TO_FINE_NOISES.reshape(WIDTH, THIRDS, WIDTH))
+    log_noises = as_table(FINE_LOG_NOISES.reshape(THIRDS, WIDTH))
+    _sum_finely(rows, splines, log_noises, blank(THIRDS), tops, sums, moments)
     shape = coarse.shape[:-1]
     return (tops + np.log(sums / len(FINE_LOG_NOISES))).reshape(shape), (moments / sums).reshape(
         shape
@@ -114,7 +115,7 @@ def _sum_finely(
         for third in range(THIRDS):
             weight = exp(fine[third] - top)
             mass += weight
-            moment += weight * log_noise[0, third]
+            moment += weight * log_noise[third]
         tops[row], sums[row], moments[row] = top, total(mass), total(moment)
 
 

@@ -64,7 +64,7 @@ def regime_filter(
         counts.repeat(dim),
         models.transitions.astype(np.float32),
         models.keeps_velocity.astype(np.float32),
-        models.keeps_velocity.any(axis=1),
+        np.count_nonzero(models.keeps_velocity, axis=1) > 0,
         as_table(models.noise),
         as_table(models.variance),
         as_table(models.velocity_variance),

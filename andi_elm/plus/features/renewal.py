@@ -116,7 +116,7 @@ def renewal_filter(
     """Variances have shape (tracks, dim). A renewal takes one of `velocities` (tracks, choices)."""
     by_length, laws, columns = steps.by_length, len(waits.exponents), 2 + 2 * steps.dim
     first_ages = 1 + steps.elapsed // 4  # a process under way has typically waited a while
-    given = (steps.counts, first_ages, noise, jump_variance, velocity_variance, velocities)
+    walk = noise, jump_variance, velocity_variance, velocities
     moves = bool(velocity_variance.any() or velocities.any())
     scratch = _Scratch(
         own=blank(len(OWN_ROWS), HYPOTHESES),
@@ -130,8 +130,10 @@ def renewal_filter(
     )
     groups = by_length.groups
     found = np.zeros((groups, laws, WIDTH)), blank(groups, columns), blank(groups)
-    tables = map(by_length.to_lanes, given)
-    _filter(steps.in_lanes, *tables, waits.hazards, waits.shift, moves, scratch, *found)
+    counts, ages = by_length.to_lanes(steps.counts), by_length.to_lanes(first_ages)
+    errors, jumps, doubts, headings = map(by_length.to_lanes, walk)
+    tables = steps.in_lanes, counts, ages, errors, jumps, doubts, headings
+    _filter(*tables, waits.hazards, waits.shift, moves, scratch, *found)
     log_likelihood, sums, log_age = map(by_length.from_lanes, found)
     log_likelihood -= steps.counts[:, None] * steps.dim * LOG_ROOT_TAU
     # One pseudo-observation keeps the estimate defined where every step is a renewal.
