@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     )
     from harness.leaderboard.comparison import compare
     from harness.methods.protocol import Method
-    from harness.screening.public import predict
+    from harness.screening.public import predict, screen
 
 __all__ = [
     "Method",
@@ -32,6 +32,7 @@ __all__ = [
     "read_tracks",
     "read_truth",
     "score",
+    "screen",
     "simulate",
     "solve",
     "write_report",
@@ -47,6 +48,7 @@ __getattr__ = lazy_exports(
     read_tracks="api",
     read_truth="api",
     score="api",
+    screen="screening.public",
     simulate="andi2020.datasets",
     solve="api",
     write_report="api",
