@@ -1,6 +1,7 @@
 """A table's cells as numbers, as seconds, and as labels."""
 
 import re
+import warnings
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
@@ -100,7 +101,8 @@ class TimeReader:
         if not self.is_written_out:
             return self.numbers(cells, lines, column)
         labels = Labels.of([cells])
-        seconds = [self._seconds(str(text)) for text in labels.values]
+        with warnings.catch_warnings(action="ignore"):  # of pandas, on a unit's old spelling
+            seconds = [self._seconds(str(text)) for text in labels.values]
         if len(self.dates) > 1:
             raise InputError(
                 f"{self.numbers.name}: {quoted(column)} has several dates, such as "
