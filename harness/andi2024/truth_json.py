@@ -4,7 +4,6 @@
 tracks in the order of field of view and index.
 """
 
-import json
 from itertools import chain
 from typing import Any
 
@@ -15,6 +14,7 @@ from harness.andi2024.answers import Answer, Answers
 from harness.andi2024.faults import end_faults, fatal_fault, value_faults
 from harness.andi2024.number_lines import read_bytes
 from harness.andi2024.segment_files import WIDTH
+from harness.files.documents import parse_json
 from harness.files.sources import Source
 
 LARGEST_FILE = 200 * 10**6  # the official one is 4 MB
@@ -23,13 +23,7 @@ LARGEST_FILE = 200 * 10**6  # the official one is 4 MB
 def read_truth_json(source: Source) -> Answers:
     if source.size > LARGEST_FILE:
         raise InputError(f"{source} is over the limit of {LARGEST_FILE // 10**6} MB for JSON")
-    raw = read_bytes(source)
-    try:
-        content = json.loads(raw)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{source}, line {error.lineno}: not JSON: {error.msg}") from None
-    except (RecursionError, ValueError) as error:
-        raise InputError(f"{source} is not usable JSON: {error}") from None
+    content = parse_json(read_bytes(source), str(source))
     experiments = content.get("experiments") if isinstance(content, dict) else None
     if not (isinstance(experiments, list) and experiments and all(map(_is_entry, experiments))):
         raise InputError(

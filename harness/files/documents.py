@@ -32,14 +32,7 @@ def read_document(
         raise InputError(f"{path} does not exist, or is not a file")
     if path.stat().st_size > largest:
         raise InputError(f"{path} is over the limit of {largest // 10**6} MB for JSON")
-    raw = path.read_bytes()
-    text = raw.decode(wide, "replace") if (wide := wide_encoding(raw)) else decode(raw)
-    try:
-        content = json.loads(text.removeprefix("\ufeff"))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: not JSON: {error.msg}") from None
-    except (RecursionError, ValueError) as error:
-        raise InputError(f"{path} is not usable JSON: {error}") from None
+    content = parse_json(path.read_bytes(), str(path))
     names = [f"andi-elm {kind}" for kind in kinds]
     if not isinstance(content, dict) or content.pop("format", names[0]) not in names:
         raise InputError(f"{path} is not an {names[0]} file")
@@ -48,3 +41,13 @@ def read_document(
             f"{path} is of version {version!r}, and this andi-elm reads up to {newest}; upgrade it"
         )
     return content
+
+
+def parse_json(raw: bytes, name: str) -> Any:
+    text = raw.decode(wide, "replace") if (wide := wide_encoding(raw)) else decode(raw)
+    try:
+        return json.loads(text.removeprefix("\ufeff"))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{name}, line {error.lineno}: not JSON: {error.msg}") from None
+    except (RecursionError, ValueError) as error:
+        raise InputError(f"{name} is not usable JSON: {error}") from None

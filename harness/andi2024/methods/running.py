@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from andi_elm.movie import Movie
 from harness.andi2024.answers import Answers
@@ -17,8 +16,6 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Run:
-    method: str
-    file: Path | None = None  # that the method came from
     answers: Answers = field(default_factory=Answers)
     failures: list[str] = field(default_factory=list)
     seconds: float = 0.0
@@ -27,7 +24,7 @@ class Run:
 def run_method(method: str | type | Entry, experiments: Experiments, seed: int = 0) -> Run:
     """A failure in one experiment spares the rest."""
     entry = method if isinstance(method, Entry) else load_method(method)
-    run = Run(entry.name, entry.user_class.file if entry.user_class else None)
+    run = Run()
     points = {
         number: sum(len(view.movie.frames) for view in views.values())
         for number, views in experiments.items()
