@@ -17,7 +17,7 @@ from andi_elm.movie import Movie
 from andi_elm.seeds import random_stream
 from benchmarks.timing import output_of
 from harness.andi2024.answer_files import read_truth
-from harness.andi2024.answers import END, FREE, STATE, WEIGHT, Answer, join
+from harness.andi2024.answers import END, FREE, STATE, WEIGHT, Answer, K, join
 from harness.andi2024.methods.baselines import StepSize
 from harness.andi2024.simulation.experiments import EXPERIMENTS, OFFICIAL_FIELDS, simulate_official
 from harness.andi2024.simulation.models import Confinement, Dimers, MultiState, Recipe, Traps
@@ -93,11 +93,25 @@ def estimated_statistics(movie: Movie, recipe: Recipe) -> dict[str, float]:
     }
 
 
-def truth_statistics(truth: Answer) -> dict[str, float]:
+def timing(movies: list[Movie], truth: Answer, error: float) -> list[float]:
+    """At each change: above 0 if the step into the new segment has its size, not the old one's."""
+    paths = [movie.positions[movie.rows(n)] for movie in movies for n in range(len(movie))]
+    leanings = []
+    for path, rows in zip(paths, join(truth.fields).values()):
+        sizes = np.log(4 * rows[:, K] + 4 * error**2)
+        cuts = rows[:-1, END].astype(int)
+        steps = np.log(np.sum((path[cuts] - path[cuts - 1]) ** 2, axis=1)) + np.euler_gamma
+        leanings += list(np.sign(np.diff(sizes)) * (steps - (sizes[1:] + sizes[:-1]) / 2))
+    return leanings
+
+
+def truth_statistics(movies: list[Movie], truth: Answer, recipe: Recipe) -> dict[str, float]:
     tracks = list(join(truth.fields).values())
     frames = np.concatenate([np.diff(track[:, END], prepend=0) for track in tracks])
     states = np.concatenate(tracks)[:, STATE]
-    return {
+    leanings = timing(movies, truth, recipe.error)
+    return track_statistics(movies) | {
+        "timing of changes": np.mean(leanings) if leanings else 0.0,
         "mean dwell time": frames.mean(),
         "share of free frames": frames[states == FREE].sum() / frames.sum(),
         "first component's weight": truth.ensemble[WEIGHT, 0],
@@ -139,8 +153,8 @@ def main(folder: Path, real_folder: Path | None = None) -> None:
     for number, recipe in EXPERIMENTS.items():
         sets = [simulate_official(number, FIELDS, seed, "benchmark") for seed in range(SETS)]
         movies = [view.movie for view in tracks[number].values()]
-        theirs = track_statistics(movies) | truth_statistics(truth[number])
-        ours = [track_statistics(own.fields) | truth_statistics(own.truth) for own in sets]
+        theirs = truth_statistics(movies, truth[number], recipe)
+        ours = [truth_statistics(own.fields, own.truth, recipe) for own in sets]
         distances["generator"] += show(number, "generator", theirs, ours)
         fields = [movie for own in sets for movie in own.fields]
         distances["official counts"].append(show_official_count(number, fields))
