@@ -1,91 +1,81 @@
-"""What real tracks have and the challenge's lack: gaps, great length, and other kinds of motion.
+"""`predict` on real tracks, and on motions that it may mistake.
 
-python -m benchmarks.real_tracks
+python -m benchmarks.real_tracks FOLDER   # it holds beads/ and tracks/
+python -m benchmarks.real_tracks          # the simulated motions
 """
+
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 import harness
-from andi_elm import ElmPlus
-from andi_elm.constants import FULL_POINTS, MIN_POINTS, MODELS
 from andi_elm.seeds import random_stream
-from harness.andi2020.simulation.recipe import draw_labels, observe
-from harness.andi2020.simulation.walks import native_walks
-from harness.screening.filling import fill_gaps
+from harness.camera import particles
+from harness.camera.recipe import Camera, film
+from harness.screening.public import screen
+from harness.screening.wording import with_interval
 
-TRACKS, SEED = 5000, 2021
-DROPPED = 0.05
-LONG_TRACKS, LONG_POINTS = 1000, 3000
-MOTION_TRACKS, MOTION_POINTS, SUBSTEPS = 400, 200, 10
-
-
-def mae(tracks: list[np.ndarray], alphas: np.ndarray) -> float:
-    return np.abs(ElmPlus.pretrained(1, tracks[0].shape[1]).predict(tracks) - alphas).mean()
-
-
-def gaps(dim: int) -> None:
-    rng = random_stream(SEED, "gaps", dim)
-    tracks, alphas = harness.simulate(1, dim, TRACKS, SEED)
-    kept = [np.flatnonzero(rng.random(len(track)) >= DROPPED) for track in tracks]
-    usable = [row for row, frames in enumerate(kept) if len(frames) >= MIN_POINTS]
-    treatments = {
-        "no frame dropped": lambda track, frames: track,
-        "interpolated": lambda track, frames: fill_gaps(frames, track[frames]),
-        "read as consecutive": lambda track, frames: track[frames],
-    }
-    for name, treat in treatments.items():
-        found = mae([treat(tracks[row], kept[row]) for row in usable], alphas[usable])
-        print(f"{dim}D, {name:20} MAE {found:.4f}", flush=True)
+SEED = 2021
+# Each with its µm a unit and seconds a frame.
+REAL = {
+    "beads/water_400nm.csv": (0.1, 0.01),
+    "beads/water_1um.csv": (0.3509, 1 / 24),
+    "beads/fixed.csv": (0.001, None),
+    "tracks/quot_trajectories.csv": (0.16, 0.00748),
+}
+SLOW = 0.1  # µm²/s
+MOTION_TRACKS, MOTION_POINTS = 200, 200
 
 
-def long_tracks(dim: int) -> None:
-    rng = random_stream(SEED, "long tracks", dim)
-    models, alphas = draw_labels(1, LONG_TRACKS, rng)
-    seen = observe(native_walks(models, alphas, dim, rng, LONG_POINTS), LONG_POINTS, rng)[0]
-    solver, every = ElmPlus.pretrained(1, dim), LONG_POINTS // FULL_POINTS
-    windows = [solver.predict(part.transpose(0, 2, 1)) for part in np.split(seen, every, axis=2)]
-    for name, found in {
-        "the first 1,000 points": windows[0],
-        "the mean of three windows": np.mean(windows, axis=0),
-        "every third point": solver.predict(seen[:, :, ::every].transpose(0, 2, 1)),
-    }.items():
-        print(f"{dim}D, {name:26} MAE {np.abs(found - alphas).mean():.4f}", flush=True)
+def shares(kinds: pd.Series) -> str:
+    found = kinds.value_counts(normalize=True)
+    return ", ".join(f"{kind} {share:.0%}" for kind, share in found[found >= 0.02].items())
 
 
-def motions() -> dict[str, np.ndarray]:
+def real(folder: Path) -> None:
+    for name, (pixel_size, frame_time) in REAL.items():
+        found = screen(folder / name, pixel_size=pixel_size, frame_time=frame_time)
+        row, d = next(found.summary.itertuples()), found.distribution
+        known = found.tracks.dropna(subset="alpha")
+        holds = (known["alpha_low"] <= 1) & (known["alpha_high"] >= 1)
+        print(
+            f"{name}: {row.tracks} tracks, {row.long_tracks} long; error {row.error:.2g}\n"
+            f"  α {with_interval(row.alpha, row.alpha_low, row.alpha_high, '.2f')}; "
+            f"{holds.mean():.0%} of the tracks' intervals hold 1\n"
+            f"  D {with_interval(row.D, row.D_low, row.D_high)}; median {row.D_median:.2g}; "
+            f"{d['share'][d['D'] < SLOW].sum():.0%} of the steps are under {SLOW}\n"
+            f"  {shares(found.tracks['motion'])}; {shares(found.tracks['model'])}"
+        )
+
+
+def motions() -> None:
     """In 2D, in units of a Brownian step, with a localisation error of 0.1."""
-    rng, shape = random_stream(SEED, "motions"), (MOTION_TRACKS, MOTION_POINTS, 2)
-    fine = rng.standard_normal((*shape[:2], SUBSTEPS, 2)) / np.sqrt(SUBSTEPS)
-    steps, time = fine.sum(axis=2), np.arange(MOTION_POINTS)[:, None]
-    free, along_x = steps.cumsum(axis=1), np.array([1, 0])
-    exposed = fine.reshape(MOTION_TRACKS, -1, 2).cumsum(axis=1).reshape(fine.shape)
-    found = {
-        "Brownian": free,
-        "drift of 0.1 a frame": free + 0.1 * time * along_x,
-        "drift of 0.5 a frame": free + 0.5 * time * along_x,
-        "drift of 2 a frame": free + 2 * time * along_x,
-        "confined, relaxing in 30 frames": lfilter([1], [1, -np.exp(-1 / 30)], steps, axis=1),
-        "confined, relaxing in 3 frames": lfilter([1], [1, -np.exp(-1 / 3)], steps, axis=1),
-        "blurred over the whole frame": exposed.mean(axis=2),
-        "stuck": 0 * free,
-        "stuck from half way": (steps * (time < MOTION_POINTS / 2)).cumsum(axis=1),
+    rng = random_stream(SEED, "motions")
+    view = MOTION_POINTS, 2, 0.0, rng
+
+    def stuck_half_way() -> np.ndarray:
+        return particles.fbm(1, *view)[np.arange(MOTION_POINTS).clip(max=MOTION_POINTS // 2)]
+
+    draws = {
+        "free": lambda: particles.fbm(1, *view),
+        "own velocity of 0.1 a frame": lambda: particles.directed(0.1, *view),
+        "own velocity of 0.5 a frame": lambda: particles.directed(0.5, *view),
+        "well, relaxing in 30 frames": lambda: particles.confined(30, *view),
+        "well, relaxing in 3 frames": lambda: particles.confined(3, *view),
+        "stuck": lambda: np.zeros((MOTION_POINTS, 2)),
+        "stuck from half way": stuck_half_way,
     }
-    return {name: walks + 0.1 * rng.standard_normal(shape) for name, walks in found.items()}
-
-
-def other_motion() -> None:
-    for name, tracks in motions().items():
-        low, middle, high = np.percentile(ElmPlus.pretrained(1, 2).predict(tracks), [10, 50, 90])
-        models = pd.Series(np.array(MODELS)[ElmPlus.pretrained(2, 2).predict(tracks).argmax(1)])
-        shares = models.value_counts(normalize=True)
-        listed = ", ".join(f"{model} {share:.0%}" for model, share in shares[shares > 0.05].items())
-        print(f"{name:32} α {middle:.2f} ({low:.2f}–{high:.2f})  {listed}", flush=True)
+    for name, draw in draws.items():
+        movie = film([draw() for _ in range(MOTION_TRACKS)], Camera(error=0.1), rng)
+        found = harness.predict(np.split(movie.positions, movie.edges[1:-1]))
+        print(f"{name:28} α {found['alpha'].median():.2f}; {shares(found['motion'])}", end="; ")
+        print(shares(found["model"]), flush=True)
 
 
 if __name__ == "__main__":
-    for dimension in (1, 2, 3):
-        gaps(dimension)
-    long_tracks(2)
-    other_motion()
+    if sys.argv[1:]:
+        real(Path(sys.argv[1]))
+    else:
+        motions()
