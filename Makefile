@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install run test check bench accuracy weights
+.PHONY: install run test check bench lab-peers accuracy weights
 
 install: .venv/installed
 
@@ -31,6 +31,14 @@ check: install
 
 bench: install .venv-peers/installed
 	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+.venv-lab-peers/installed: benchmarks/lab_peers.txt
+	$(PYTHON) -m venv .venv-lab-peers
+	.venv-lab-peers/bin/python -m pip install --quiet --requirement $<
+	touch $@
+
+lab-peers: install .venv-lab-peers/installed
+	$(BIN)/python -m benchmarks.lab_peers
 
 accuracy: install
 	$(BIN)/python -m benchmarks.accuracy $(ARGS)
