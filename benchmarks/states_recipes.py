@@ -36,6 +36,17 @@ def _state(rng: np.random.Generator) -> State:
     return State((k, k_spread**2), (rng.uniform(0.1, 1.99), alpha_spread**2))
 
 
+def _states(count: int, rng: np.random.Generator) -> list[State]:
+    """In a third of the experiments they are much alike, and each is narrow."""
+    if rng.random() > 1 / 3:
+        return [_state(rng) for _ in range(count)]
+    typical = _state(rng)
+    ks = [typical.k[0] * _log_uniform(0.4, 2.5, rng) for _ in range(count)]
+    alphas = np.clip(typical.alpha[0] + rng.uniform(-0.2, 0.2, count), 0.1, 1.99)
+    spread = _log_uniform(0.03, 0.3, rng)
+    return [State((k, (k * spread) ** 2), (a, (spread / 2) ** 2)) for k, a in zip(ks, alphas)]
+
+
 def _single_state(rng: np.random.Generator) -> Recipe:
     return Recipe(SingleState(_state(rng)))
 
@@ -48,7 +59,7 @@ def _multi_state(rng: np.random.Generator) -> Recipe:
         transitions.append(
             np.insert(leaving * rng.dirichlet([2] * (count - 1)), state, 1 - leaving)
         )
-    return Recipe(MultiState([_state(rng) for _ in range(count)], transitions))
+    return Recipe(MultiState(_states(count, rng), transitions))
 
 
 def _binding(rng: np.random.Generator) -> dict[str, float]:
@@ -68,9 +79,9 @@ def _traps(rng: np.random.Generator) -> Recipe:
 def _confinement(rng: np.random.Generator) -> Recipe:
     radius, escape = _log_uniform(1.5, 15, rng), _log_uniform(0.02, 0.5, rng)
     count = _count(radius, _log_uniform(0.03, 0.4, rng))
-    return Recipe(Confinement(_state(rng), _state(rng), count=count, radius=radius, escape=escape))
+    return Recipe(Confinement(*_states(2, rng), count=count, radius=radius, escape=escape))
 
 
 def _dimers(rng: np.random.Generator) -> Recipe:
-    model = Dimers(_state(rng), _state(rng), radius=_log_uniform(0.25, 2.5, rng), **_binding(rng))
+    model = Dimers(*_states(2, rng), radius=_log_uniform(0.25, 2.5, rng), **_binding(rng))
     return Recipe(model, particles=int(rng.choice([100, 200, 300, 600])))

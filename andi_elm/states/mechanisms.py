@@ -22,6 +22,7 @@ CLEARLY_BETTER = 1.1
 # alike, so less will do if the first frame is lopsided.
 LOPSIDED_SHARE, LOPSIDED_AGREEMENT = 0.15, 1.5
 MAP_SWEEPS, MAP_DRAWS = 4, 2
+MAP_ROUNDS, ROUNDS_A_MAP = 3, 5
 
 
 class Mechanism(Enum):
@@ -55,12 +56,12 @@ def explain(fields: Sequence[Movie], setting: Setting, rng: np.random.Generator)
     two = search.with_another_state(first.fit, rng)
     trapped = search.judged(_with_immobile_state(two.fit).improved(search.TRIAL_ROUNDS, rng), rng)
     if trapped.merit - first.merit > IMMOBILE_GAIN * max(two.merit - first.merit, 0):
-        placed = _map_of(trapped.fit, movie, steps, rng).around(steps)
+        placed = _map_of(trapped.fit.population, movie, steps, rng).around(steps)
         fit = trapped.fit.on(placed.select(searched))
         return finished(Mechanism.TRAPS, fit.population, placed.delayed())
 
-    if confined := _by_place(movie, steps, searched, two.fit, rng):
-        return finished(Mechanism.CONFINEMENT, *confined)
+    if places := _telling_map(movie, steps, searched, two.fit, rng):
+        return finished(Mechanism.CONFINEMENT, *_by_place(movie, steps, places, setting, rng))
     best = search.grown(two, rng) if two.merit > first.merit else first
     return finished(Mechanism.SWITCHING, best.fit.population, steps)
 
@@ -72,33 +73,43 @@ def _with_immobile_state(fit: Fit) -> Fit:
     return replace(fit, population=replace(fit.population, states=states))
 
 
-def _map_of(fit: Fit, movie: Movie, steps: Steps, rng: np.random.Generator) -> Map:
+def _map_of(population: Population, movie: Movie, steps: Steps, rng: np.random.Generator) -> Map:
     """Each step votes with its chance of being in the second state."""
-    sampler = Sampler(fit.population, ROUGH)
+    sampler = Sampler(population, ROUGH)
     paths = sampler.infer(steps, sampler.first_path(steps, rng), MAP_SWEEPS, MAP_DRAWS, rng).paths
     return Map.of(movie, paths.mean(axis=0))
 
 
-def _by_place(
+def _telling_map(
     movie: Movie, steps: Steps, searched: np.ndarray, two: Fit, rng: np.random.Generator
-) -> tuple[Population, Steps] | None:
-    """Two states that depend on the place, if the tracks agree that the place matters."""
-    by_state, by_size = _map_of(two, movie, steps, rng), _map_of_sizes(movie, steps)
+) -> Map | None:
+    """Where each of two states is, if the tracks agree that the place matters."""
+    by_state, by_size = _map_of(two.population, movie, steps, rng), _map_of_sizes(movie, steps)
+    # States that are much alike are told apart only once the places are known.
+    if by_size.agreement > max(LEAST_AGREEMENT, by_state.agreement / CLEARLY_BETTER):
+        return by_size
     frames = movie.frames[steps.rows(searched)]
     at_first = np.bincount(two.path[frames == frames.min()], minlength=2)
     is_lopsided = (at_first.min() + 1) / (at_first.sum() + 2) < LOPSIDED_SHARE
     needed = LOPSIDED_AGREEMENT if is_lopsided else LEAST_AGREEMENT
-    is_size_better = by_size.agreement > max(LEAST_AGREEMENT, by_state.agreement / CLEARLY_BETTER)
-    if not is_size_better:
-        if by_state.agreement < needed:
-            return None
-        placed = by_state.around(steps)
-        return two.on(placed.select(searched)).population, placed
-    # States that are much alike are told apart only once the places are known.
-    placed, tracks = by_size.around(steps), steps.some_tracks(search.LEARNT_STEPS, rng)
-    is_fast = search.upper_cluster(by_size.opinions)[steps.rows(tracks)]
-    fit = Fit.from_path(placed.select(tracks), is_fast, 2, two.population.setting)
-    return fit.improved(search.TRIAL_ROUNDS, rng).population, placed
+    return by_state if by_state.agreement >= needed else None
+
+
+def _by_place(
+    movie: Movie, steps: Steps, places: Map, setting: Setting, rng: np.random.Generator
+) -> tuple[Population, Steps]:
+    """Two states, started from the map alone: else one may take the other's slow particles.
+
+    Tracks that know the map vote better, so the map and the states are improved in turns.
+    """
+    tracks, steps = steps.some_tracks(search.LEARNT_STEPS, rng), places.around(steps)
+    path = search.upper_cluster(places.opinions)[steps.rows(tracks)]
+    fit = Fit.from_path(steps.select(tracks), path, 2, setting)
+    for _ in range(MAP_ROUNDS):
+        fit = fit.improved(ROUNDS_A_MAP, rng)
+        steps = _map_of(fit.population, movie, steps, rng).around(steps)
+        fit = fit.on(steps.select(tracks))
+    return fit.population, steps
 
 
 def _map_of_sizes(movie: Movie, steps: Steps) -> Map:
