@@ -14,7 +14,8 @@ from harness.leaderboard.results import Result
 NOT_ENTERED = "not entered"
 NO_FIGURE = "–"
 MOST_INTERVALS = 3  # contests side by side; more fit 100 columns only without their intervals
-NESTED = ("experiments", "sizes")  # what a score may hold that fits no cell of a table
+# The first two fit no cell, and the last would move the columns that scripts count on.
+NOT_IN_CSV = ("experiments", "sizes", "trained_on")
 CLOCKS = {"train_seconds": "training, s", "predict_seconds": "prediction, s"}
 
 
@@ -65,7 +66,7 @@ def boards_as_json(boards: list[Board]) -> str:
 
 def boards_as_csv(boards: list[Board]) -> str:
     return as_csv(
-        {key: cell for key, cell in record.items() if key not in NESTED}
+        {key: cell for key, cell in record.items() if key not in NOT_IN_CSV}
         for board in boards
         for record in _records(board)
     )
