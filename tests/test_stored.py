@@ -53,3 +53,8 @@ def test_a_sweep_resumes_and_its_choice_trains(cli):
     assert andi_elm.load("model.npz")[1, 1].nodes == 10
     cli("sweep", *one, "--nodes", 5, "--nodes", 10, "--test-n", 100, "--runs", 2, "--out", "sweep")
     assert set(before.splitlines()) < set(Path("sweep/sweep.csv").read_text().splitlines())
+
+
+def test_a_model_still_knows_its_first_training_track(cli):
+    cli("simulate", "trained", "--n", 5, "--seed", 1, "--task", 1, "--dim", 2)
+    assert "at least 1 of" in cli("submit", "trained", "--model", "elm.npz", "--out", "a.zip").err

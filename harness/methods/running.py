@@ -29,6 +29,7 @@ class Run:
     trained_on: str = ""  # in words; empty for a method that was not trained here
     training_tracks: dict[Subtask, int] = field(default_factory=dict)  # where the number is known
     leaks: dict[Subtask, int] = field(default_factory=dict)  # test tracks trained on, if any
+    may_leak_more: bool = False  # the earliest model files know only their first track
 
     def failure_lines(self) -> list[str]:
         return [f"{self.method} failed in {s}: {why}" for s, why in sorted(self.failures.items())]
@@ -37,8 +38,9 @@ class Run:
         if not self.leaks:
             return None
         counts = "; ".join(f"{count:,} in {s}" for s, count in sorted(self.leaks.items()))
+        bound = "at least " if self.may_leak_more else ""
         return (
-            f"{sum(self.leaks.values()):,} of the test tracks are in the training set of "
+            f"{bound}{sum(self.leaks.values()):,} of the test tracks are in the training set of "
             f"{self.method} ({counts}). Scores on training data are too good; take them out, or "
             "simulate the two sets with different seeds."
         )
@@ -78,6 +80,7 @@ def run_method(entry: Entry, test: TestSet, training: Training, seed: int = 0) -
             run.detection[subtask] = whole.detection
         if leaked := searches[subtask].count():
             run.leaks[subtask] = leaked
+            run.may_leak_more |= entrant.training.marks is None
         if entrant.training.tracks:
             run.training_tracks[subtask] = entrant.training.tracks
         descriptions.add(_describe(entrant.training, entry))
