@@ -16,7 +16,7 @@ from harness.andi2024.tasks import CONTESTS
 from harness.edition import Score
 from harness.files.outputs import files_folder
 from harness.files.tables import as_csv
-from harness.leaderboard.views import NESTED
+from harness.leaderboard.views import NOT_IN_CSV
 from harness.progress import stage
 from harness.report import markup, style
 from harness.report.submissions import Scores, score_table
@@ -72,7 +72,7 @@ def _by_experiment(scores: Scores, names: list[str], folder: Path) -> Iterator[s
     figures, records = [], []
     for contest, own in scores.items():
         for name, row in own.items():
-            overall = {key: value for key, value in row.items() if key not in NESTED}
+            overall = {key: value for key, value in row.items() if key not in NOT_IN_CSV}
             start = {"submission": name, "task": contest.name, "experiment": "all"}
             records += [start | part for part in (overall, *row["experiments"])]
         rows = {name: row["experiments"] for name, row in own.items() if row["experiments"]}
