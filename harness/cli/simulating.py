@@ -105,8 +105,11 @@ def _subtasks(
 def _experiments(folder: Path, fields: int | None, seed: int) -> str:
     from harness.andi2024.simulation.experiments import EXPERIMENTS, OFFICIAL_FIELDS
     from harness.andi2024.simulation.folder import write_simulation
+    from harness.andi2024.sources import MARKER
     from harness.cli.terminal import notice
+    from harness.leaderboard.boards import check_not_in_board
 
+    check_not_in_board(folder / MARKER)
     fields = fields or OFFICIAL_FIELDS
     write_simulation(folder, fields, seed)
     notice("The parameters of experiments 0, 1 and 5 were never published, and are estimates.")

@@ -164,6 +164,7 @@ def test_nothing_but_a_boards_own_commands_writes_among_its_results(cli, board, 
         (*check, "link.json", "--update"),
         ("run", data, "--method", "tamsd", "--out", "board/results"),
         ("sweep", "--out", "board/results"),
+        ("simulate", "board/results", "--challenge", 2024),
     ):
         assert "results of the board" in cli(*command, code=2).err
     assert {path: path.read_bytes() for path in board.rglob("*.*")} == before
