@@ -121,10 +121,10 @@ def add(
     if submission:
         say(addition.add_submission(submission, submission.stem if name is None else name))
         return
-    trial = addition.prepare(Job(method=method, model=model, train=train, seed=seed), name)
-    trial.run()
-    say(addition.add_trial(trial, seed))
-    exit_on_failure(trial)
+    job = Job(method=method, model=model, train=train, seed=seed)
+    added, failures = addition.add_method(job, name)
+    say(added)
+    exit_on_failure(failures)
 
 
 def import_(

@@ -1,5 +1,6 @@
 """Commands that run a method, and write its submission."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +10,7 @@ from andi_elm.errors import InputError
 from harness.cli import options as o
 
 if TYPE_CHECKING:
-    from harness.edition import ChallengeTrial, Trial
+    from harness.edition import Trial
 
 
 def run(
@@ -149,11 +150,11 @@ def submit(
     _finish(trial)
 
 
-def _run_to_answers(trial: "ChallengeTrial") -> None:
+def _run_to_answers(trial: "Trial") -> None:
     """A failure ends the command here only if it leaves nothing to keep."""
     trial.run()
     if not trial.has_answers:
-        exit_on_failure(trial)
+        exit_on_failure(trial.failures)
 
 
 def _finish(trial: "Trial") -> None:
@@ -162,13 +163,13 @@ def _finish(trial: "Trial") -> None:
 
     if trial.leak:
         notice(f"Warning: {trial.leak}")
-    exit_on_failure(trial)
+    exit_on_failure(trial.failures)
 
 
-def exit_on_failure(trial: "Trial") -> None:
+def exit_on_failure(failures: Sequence[str]) -> None:
     from harness.cli.terminal import notice
 
-    for failure in trial.failures:
+    for failure in failures:
         notice(f"Error: {failure}")
-    if trial.failures:
+    if failures:
         raise Exit(2)

@@ -1,10 +1,11 @@
 """A new result, from a submission or a method to its place on a board."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from andi_elm.errors import InputError
-from harness.edition import Edition, Job, Trial, listed
+from harness.edition import Edition, Job, listed
 from harness.leaderboard.boards import (
     Board,
     built_in_board,
@@ -26,6 +27,7 @@ class Addition:
         self, board: str, data: Path | None, edition: str | None, first: int | None, replacing: bool
     ) -> None:
         self.data, self.first, self.replacing = data, first, replacing
+        # Only a challenge has files. Without data, the board may be of any edition.
         self.challenge = challenge_of(data, named=edition if data else None)
         self.truth = self.challenge.read_truth_beside(data) if data else None
         wanted = edition_named(edition) if edition else self.challenge
@@ -60,30 +62,29 @@ class Addition:
             result = replace(result, trained_on=run.trained_on)
         return self._file(result)
 
-    def prepare(self, job: Job, name: str | None) -> Trial:
-        """The job's method, on the board's test set, under its name on the board."""
-        if self.data:
-            job = replace(job, data=self.data, contests=self.challenge.entered(self.truth))
-        else:
-            simulation = self.board.checked_simulation()
-            job = replace(job, simulation=simulation, contests=list(self.board.contests))
-        trial = self.board.edition.trial(job)
-        self.name = trial.method if name is None else name
-        self.board.path_for(self.name, self.replacing)
+    def add_method(self, job: Job, name: str | None) -> tuple[str, Sequence[str]]:
+        """What was added, and the method's failures in the other contests."""
+        trial = self.board.edition.trial(self._on_test_set(job))
+        name = trial.method if name is None else name
+        self.board.path_for(name, self.replacing)
         if self.data:
             test_set = self.challenge.by_contest(self.challenge.describe(self.truth, self.first))
             if covered := [row for contest, row in test_set.items() if contest in trial.contests]:
-                self.board.check_belongs(Result(self.name, covered))
-        return trial
-
-    def add_trial(self, trial: Trial, seed: int) -> str:
+                self.board.check_belongs(Result(name, covered))
+        trial.run()
         if trial.leak:
             raise InputError(f"nothing was added: {trial.leak}")
         if not trial.has_answers:
-            return "Nothing was added."
+            return "Nothing was added.", trial.failures
         source = f"run by andi-elm on {trial.test_set}"
-        result = result_of_trial(trial, trial.scores(self.first), source, seed)
-        return self._file(replace(result, name=self.name))
+        result = result_of_trial(trial, trial.scores(self.first), source, job.seed)
+        return self._file(replace(result, name=name)), trial.failures
+
+    def _on_test_set(self, job: Job) -> Job:
+        if self.data:
+            return replace(job, data=self.data, contests=self.challenge.entered(self.truth))
+        simulation = self.board.checked_simulation()
+        return replace(job, simulation=simulation, contests=list(self.board.contests))
 
     def _file(self, result: Result) -> str:
         self.board.check_belongs(result)  # before a new board's folder is made
