@@ -58,6 +58,7 @@ def clean(spots: Spots, dim: int | None, keep_frames: bool) -> Cleaned:
         clock=points.clock,
         strides=dict(zip(names, timing.strides)),
         seconds=dict(zip(names, timing.seconds)),
+        time_doubt=timing.doubt,
         keeps_still_axes=dim is not None,
     )
     return Cleaned(tracks, int(is_copy.sum()), remarks.notices)

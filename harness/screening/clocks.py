@@ -16,6 +16,10 @@ MOST_VARIATION = 1.1  # the longer frames over the shorter, at a rate that count
 RARELY_UNEVEN = 0.02  # of a track's steps, which are then rounded to whole frames
 MOST_UNEVEN = 0.1  # of a movie's steps; past it, a short track is even only by luck
 LONGEST_SPAN = 10**9  # frames in one step, so that sums of them stay exact
+UNCALIBRATED = (
+    "the file says 1 s a frame, as ImageJ does of any uncalibrated movie; "
+    "give --frame-time if that is wrong"
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class Timing:
     # For each movie, in one of these frames:
     strides: list[int]  # the file's frames
     seconds: list[float | None]
+    doubt: str  # about the frame time, for a user who gives none
 
 
 @dataclass(frozen=True)
@@ -85,7 +90,7 @@ def find_timing(
         "the times were ignored, since they run backwards where the frames advance",
     )
     strides = np.where(overruled, 1, stride or 1).tolist()
-    return Timing(frames, strides, _seconds(intervals, stride or 1, calibration, remarks))
+    return Timing(frames, strides, *_seconds(intervals, stride or 1, calibration))
 
 
 def _stride(points: Points) -> int | None:
@@ -175,23 +180,20 @@ def _is_one_clock(times: np.ndarray, frames: np.ndarray) -> bool:
 
 
 def _seconds(
-    intervals: list[float | None], stride: int, calibration: Calibration, remarks: Remarks
-) -> list[float | None]:
+    intervals: list[float | None], stride: int, calibration: Calibration
+) -> tuple[list[float | None], str]:
+    """Each movie's frame time, and any doubt about them."""
     stated = calibration.frame_time * stride if calibration.frame_time else None
     if unit := calibration.time_unit:
         seconds = [interval * unit if interval else stated for interval in intervals]
-        if calibration.length_unit == PIXEL and set(seconds) == {1.0}:
-            remarks.notices.append(
-                "the file says 1 s a frame, as ImageJ does of any uncalibrated movie; "
-                "give --frame-time if that is wrong"
-            )
-        return seconds
+        is_default = calibration.length_unit == PIXEL and set(seconds) == {1.0}
+        return seconds, UNCALIBRATED if is_default else ""
     known = [interval / stride for interval in intervals if interval]
-    if not stated and known and not np.allclose(known, 1):
-        low, high = f"{min(known):.4g}", f"{max(known):.4g}"
-        apart = low if low == high else f"from {low} to {high}"
-        remarks.notices.append(
-            f"the frames are {apart} apart in times that have no unit; give --frame-time in "
-            "seconds, or name the unit in the header, as in 't (s)'"
-        )
-    return [stated] * len(intervals)
+    if stated or np.allclose(known, 1):
+        return [stated] * len(intervals), ""
+    low, high = f"{min(known):.4g}", f"{max(known):.4g}"
+    apart = low if low == high else f"from {low} to {high}"
+    return [None] * len(intervals), (
+        f"the frames are {apart} apart in times that have no unit; give --frame-time in seconds, "
+        "or name the unit in the header, as in 't (s)'"
+    )

@@ -45,6 +45,8 @@ def gather_footage(experiments: Sequence[Experiment], settings: Settings) -> lis
     for experiment in experiments:
         length = length_scale(experiment, settings.pixel_size)
         notices = [*experiment.notices, length.notice]
+        if settings.frame_time is None:
+            notices.append(experiment.tracks.time_doubt)
         for recording in experiment.tracks.recordings():
             time = time_scale(recording, settings.frame_time)
             notices.append(time.notice)

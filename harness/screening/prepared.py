@@ -44,6 +44,7 @@ class PreparedTracks:
     strides: dict[str, int]
     seconds: dict[str, float | None]
 
+    time_doubt: str  # about `seconds`, for a user who gives no frame time
     keeps_still_axes: bool  # since the user chose the dimension
 
     def __len__(self) -> int:

@@ -118,3 +118,11 @@ def test_the_msd_does_not_fall_where_the_fast_tracks_end(spots):
     assert 8 <= msd["lag"].max() <= 11
     mean_d = np.average([8, 0.5], weights=[11 * 60, 79 * 20])
     np.testing.assert_allclose(msd["msd"], 2 * mean_d * msd["lag"], rtol=0.3)
+
+
+def test_times_without_a_unit_ask_for_a_frame_time_unless_one_is_given(spots, caplog):
+    table = spots([12]).assign(t=lambda table: 20 * table.pop("frame"))
+    assert screen(table, frame_time=0.02).tracks["time_unit"].tolist() == ["s"]
+    assert not caplog.text
+    assert screen(table).tracks["time_unit"].tolist() == ["frame"]
+    assert "20 apart in times that have no unit" in caplog.text
