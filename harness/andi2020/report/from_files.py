@@ -15,7 +15,7 @@ from harness.andi2020.sources import files_in, find_beside
 from harness.andi2020.tasks import Answers, Subtask
 from harness.andi2020.track_files import find_tracks, read_task
 from harness.files.outputs import check_files_folder, check_output
-from harness.report.submissions import names_of
+from harness.leaderboard.reporting import names_of
 
 log = logging.getLogger(__name__)
 

@@ -15,9 +15,9 @@ from harness.andi2020.tasks import TASKS, Answers, Subtask
 from harness.files.outputs import files_folder
 from harness.files.tables import as_csv
 from harness.files.text import printable, spreadsheet_text
+from harness.leaderboard.reporting import score_table
 from harness.progress import stage
 from harness.report import markup, style
-from harness.report.submissions import score_table
 
 Cases = dict[Subtask, dict[str, Case]]  # by the submission's name
 

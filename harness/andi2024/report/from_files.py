@@ -10,7 +10,7 @@ from harness.andi2024.fields import Experiments
 from harness.andi2024.report.page import write_page
 from harness.andi2024.track_files import read_tracks
 from harness.files.outputs import check_files_folder, check_output
-from harness.report.submissions import names_of
+from harness.leaderboard.reporting import names_of
 
 log = logging.getLogger(__name__)
 

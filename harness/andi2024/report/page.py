@@ -16,10 +16,10 @@ from harness.andi2024.tasks import CONTESTS
 from harness.edition import Score
 from harness.files.outputs import files_folder
 from harness.files.tables import as_csv
+from harness.leaderboard.reporting import Scores, score_table
 from harness.leaderboard.views import NOT_IN_CSV
 from harness.progress import stage
 from harness.report import markup, style
-from harness.report.submissions import Scores, score_table
 
 
 def write_page(
