@@ -50,7 +50,14 @@ class Tracks:
 
     def cut(self, firsts: np.ndarray, stops: np.ndarray) -> "Tracks":
         """Points `first` up to, but not including, `stop` of each track."""
-        return Tracks.pack([track[a:b] for track, a, b in zip(self, firsts, stops)], self.dim)
+        lengths = stops - firsts
+        # Each axis of each track is one run of values, which moves from its source to its target.
+        sources = (self.starts + firsts)[:, None] + self.lengths[:, None] * np.arange(self.dim)
+        runs = lengths.repeat(self.dim)
+        targets = np.cumsum(runs) - runs
+        places = np.repeat(sources.ravel() - targets, runs)
+        places += np.arange(len(places))
+        return Tracks(self.values[places], targets[:: self.dim].copy(), lengths, self.dim)
 
     @staticmethod
     def pack(tracks: list[np.ndarray], dim: int) -> "Tracks":

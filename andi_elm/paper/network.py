@@ -1,6 +1,7 @@
 """The paper's extreme learning machine: one random sigmoid layer, and a linear read-out."""
 
 from dataclasses import dataclass, replace
+from math import factorial
 
 import numpy as np
 from scipy.linalg import blas
@@ -12,6 +13,8 @@ from andi_elm.kernels.threads import slices
 ROWS_PER_BLOCK = 2000
 # Hundreds of nodes on a handful of inputs are nearly dependent: Cholesky is not worth a try.
 FEWEST_INPUTS_FOR_GRAM = 50
+# The series of exp(x/64), highest power first. Its error grows only where the sigmoid is flat.
+EXP_SERIES = np.array([1 / (factorial(order) * 64**order) for order in range(8, -1, -1)])
 
 
 @dataclass(frozen=True)
@@ -74,10 +77,10 @@ def _sigmoid(sums: np.ndarray, biases: np.ndarray) -> None:
     for node in range(sums.shape[0]):
         row, bias = sums[node], biases[node]
         for i in range(len(row)):
-            x = min(max(-(row[i] + bias), -36.0), 36.0) * (1 / 64)
-            series = 1.0
-            for order in range(10, 0, -1):
-                series = 1 + series * x * (1 / order)
+            x = min(max(-(row[i] + bias), -36.0), 36.0)
+            series = EXP_SERIES[0]
+            for term in range(1, len(EXP_SERIES)):
+                series = series * x + EXP_SERIES[term]
             for _ in range(6):
                 series *= series
             row[i] = 1 / (1 + series)
