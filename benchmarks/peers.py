@@ -45,8 +45,10 @@ def andi_datasets(dim: str, tracks: str) -> float:
     return best_of(1, lambda: simulate(N=int(tracks), tasks=1, dimensions=int(dim)))
 
 
+JOBS = {"hpelm": hpelm, "scikit-elm": scikit_elm, "andi-datasets": andi_datasets}
+
 if __name__ == "__main__":
-    job = {"hpelm": hpelm, "scikit-elm": scikit_elm, "andi-datasets": andi_datasets}[sys.argv[1]]
+    _, peer, *arguments = sys.argv
     with redirect_stdout(sys.stderr):
-        seconds = job(*sys.argv[2:])
+        seconds = JOBS[peer](*arguments)
     print(seconds)

@@ -16,12 +16,11 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import blas
 
-from andi_elm import ElmPlus
 from andi_elm.paper.solver import draw_network, encode, task_features
 from andi_elm.tracks import Tracks
 from benchmarks import plain
 from benchmarks.peers import NODES
-from benchmarks.timing import ANDI_ELM, best_of, cost_of, output_of
+from benchmarks.timing import ANDI_ELM, FIRST_RELEASE, best_of, cost_of, first_release, output_of
 from harness import read_tracks
 from harness.andi2020.simulation.stream import join_batches, simulate_batches
 from harness.andi2020.track_files import format_tracks
@@ -30,6 +29,17 @@ TRACKS = 10_000
 PEERS = (".venv-peers/bin/python", "-m", "benchmarks.peers")
 # The peers' time is in proportion to the tracks, and all 10,000 would take them half an hour.
 GENERATORS = {"2.1.13": (PEERS, 2000), "0.0.3": ((sys.executable, *PEERS[1:]), 300)}
+# Run in each checkout, so it uses public names only.
+PLUS_RATES = """
+import sys, timeit
+sys.path.insert(0, sys.argv[1])
+import andi_elm, harness
+task = int(sys.argv[2])
+for dim in (1, 2, 3):
+    tracks, solver = harness.simulate(task, dim, 4000)[0], andi_elm.ElmPlus.pretrained(task, dim)
+    solver.predict(tracks[:20])
+    print(len(tracks) / timeit.timeit(lambda: solver.predict(tracks), number=1))
+"""
 
 
 def compare(work: str, ours: float, peer: str, theirs: float) -> None:
@@ -112,12 +122,18 @@ def files(folder: Path) -> None:
 
 
 def plus(folder: Path) -> None:
+    checkouts = Path.cwd(), first_release(folder)
     for task in (1, 2, 3):
-        rates = []
-        for dim in (1, 2, 3):
-            tracks, solver = drawn(task, dim, 2000)[0], ElmPlus.pretrained(task, dim)
-            rates.append(len(tracks) / best_of(2, lambda s=solver, t=tracks: s.predict(t)))
-        print(f"elm-plus, task {task}:", " / ".join(f"{rate:,.0f}" for rate in rates), "tracks/s")
+        # In turns, so that a busy spell slows both.
+        turns = [[plus_rates(checkout, task) for checkout in checkouts] for _ in range(2)]
+        for dim, (ours, theirs) in enumerate(np.max(turns, axis=0).T, 1):
+            work, peer = f"elm-plus, task {task}, {dim}D", f"itself at {FIRST_RELEASE}"
+            print(f"{work:34} {ours:7,.0f}/s  {peer:22} {theirs:7,.0f}/s  {ours / theirs:6.1f}×")
+
+
+def plus_rates(checkout: Path, task: int) -> list[float]:
+    """Tracks a second in each dimension."""
+    return [*map(float, output_of(sys.executable, "-c", PLUS_RATES, checkout, task).split())]
 
 
 def commands(folder: Path) -> None:

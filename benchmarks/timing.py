@@ -4,11 +4,13 @@ import os
 import subprocess
 import sys
 import time
+import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 ANDI_ELM = (sys.executable, "-m", "harness")
+FIRST_RELEASE = "d967761"
 # Linux counts a parent's peak memory as its child's, so a small process starts each command.
 LAUNCHER = """
 import resource, subprocess, sys, time
@@ -47,3 +49,12 @@ def output_of(*command: str | int | Path, **environment: str) -> str:
 def cost_of(*command: str | int | Path, **environment: str) -> Cost:
     seconds, peak = output_of(sys.executable, "-c", LAUNCHER, *command, **environment).split()
     return Cost(float(seconds), int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e9)
+
+
+def first_release(folder: Path) -> Path:
+    """A copy of its source, from this clone's history."""
+    archive, checkout = folder / f"{FIRST_RELEASE}.zip", folder / FIRST_RELEASE
+    output_of("git", "archive", "--output", archive, FIRST_RELEASE)
+    with zipfile.ZipFile(archive) as files:
+        files.extractall(checkout)
+    return checkout
