@@ -62,7 +62,11 @@ PROGRAMS = [
             **{a: [f".*locationcenter{a}", f".*areashapecenter{a}"] for a in AXES},
         },
     ),
-    Program("DoM", ["trackid", "particleid", "framenumber"], {"track": ["trackid"]}),
+    Program(
+        "DoM",
+        ["trackid", "particleid", "framenumber"],
+        {"track": ["trackid"], "frame": ["framenumber"]},
+    ),
     Program("Icy", ["track", "t", "virtual"], {"frame": ["t"]}, invented="virtual"),
     Program("Manual Tracking", ["trackno?", "sliceno?"], {"frame": ["frame", "sliceno?"]}),
     Program("MINFLUX", ["tid", "tim"], {"track": ["tid"], "time": ["tim"]}, time_unit=1.0),

@@ -53,8 +53,8 @@ TABLES = {
         "{t},{n},1,{x},{y},{i},{n},0",
     ),
     "DoM": (
-        "X_(px),Y_(px),Frame_Number,X_(nm),X_loc_error(nm),Y_(nm),Z_(nm),Track_ID,Particle_ID",
-        "1,2,{t},{x},3,{y},0,{i},{t}",
+        "X_(px),Y_(px),Frame_Number,X_(nm),X_loc_error(nm),Y_(nm),Z_(nm),Frame,Track_ID,Particle_ID",
+        "1,2,{t},{x},3,{y},0,{t},{i},{t}",
     ),
     "Manual Tracking": (" ,Track n°,Slice n°,X,Y,Distance", "{n},{i},{t},{x},{y},-1"),
     "MINFLUX": ("tid,tim,x,y,z,efo", "{i},{s},{x},{y},0,{n}"),
