@@ -92,7 +92,8 @@ class _Gatherer:
             self.headings.append(block.heading)
             self.units.append([""] * len(self.header))
             self.part_sizes.append(0)
-        self.headings[-1] = block.heading if self.rows else self.headings[-1]
+        if self.rows:  # the part before may have had a heading and no rows
+            self.headings[-1] = block.heading
         block = self._in_first_order(block)
         if not self.part_sizes[-1]:
             block = self._without_extra_headers(block)
@@ -134,9 +135,10 @@ class _Gatherer:
             if names.count(name) == 1:
                 columns.append(block.columns[names.index(name)])
             elif column in self.needed or column in self.numeric.values():
+                where = f"the header above line {block.lines[0]}" if len(block) else "a header"
                 raise InputError(
-                    f"{self.name}: the header above line {block.lines[:1].sum()} lacks "
-                    f"{quoted(name)}; give the files that were joined one by one"
+                    f"{self.name}: {where} lacks {quoted(name)}; "
+                    "give the files that were joined one by one"
                 )
             else:
                 columns.append(pa.repeat("", len(block)))

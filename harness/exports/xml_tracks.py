@@ -92,13 +92,14 @@ class _Reader:
                 raise self.fail(f"{name} is {quoted(attributes[name])}, which is not a number")
             self.values.append(number)
 
+    def frame_of(self, row: int) -> float:
+        return self.values[row * len(MODEL_NAMES)]
+
     def add_edge(self, attributes: dict[str, str]) -> None:
         ends = [attributes.get(f"SPOT_{end}_ID") for end in ("SOURCE", "TARGET")]
         if not self.ids or any(end not in self.row_of_spot for end in ends):
             raise self.fail("an edge is outside a track, or names a spot that is not in the file")
-        in_time_order = sorted(
-            (self.row_of_spot[end or ""] for end in ends), key=lambda row: self.values[4 * row]
-        )
+        in_time_order = sorted((self.row_of_spot[end or ""] for end in ends), key=self.frame_of)
         for row, is_forward in zip(in_time_order, (True, False)):
             self.track[row] = len(self.ids) - 1
             self.links[row, is_forward] += 1

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from andi_elm.constants import DIMS, TASK3_POINTS
 from andi_elm.kernels.threads import slices
@@ -39,7 +40,7 @@ def answer_changepoints(
     experiments: Sequence[Experiment], analyst: Analyst, answers: Answers
 ) -> None:
     answers.changes = np.full((len(answers.notes), len(SEGMENT_COLUMNS)), np.nan)
-    filled, is_unfit = {}, answers.motion.astype(bool)
+    filled, is_unfit = {}, pd.notna(answers.motion)  # those that elm-lab answered, gaps and all
     for row, (track, _) in enumerate(_every_track(experiments)):
         if track is not None:
             is_unfit[row] = len(track) != TASK3_POINTS

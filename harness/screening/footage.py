@@ -41,7 +41,7 @@ def tell(file: str, notice: str) -> None:
 
 
 def gather_footage(experiments: Sequence[Experiment], settings: Settings) -> list[Footage]:
-    footage, first_row = [], 0
+    footage, first_row, exposure = [], 0, settings.exposure
     for experiment in experiments:
         length = length_scale(experiment, settings.pixel_size)
         notices = [*experiment.notices, length.notice]
@@ -63,7 +63,7 @@ def gather_footage(experiments: Sequence[Experiment], settings: Settings) -> lis
                     rows=first_row + recording.tracks,
                     length=length,
                     time=time,
-                    exposure=settings.exposure and settings.exposure / recording.stride,
+                    exposure=None if exposure is None else exposure / recording.stride,
                 )
             )
         for notice in filter(None, dict.fromkeys(notices)):

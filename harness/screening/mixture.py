@@ -4,6 +4,8 @@ A histogram of the tracks' own estimates is too broad, by their errors. Here the
 share for each value of a grid, fitted to the tracks' likelihoods by expectation-maximisation (EM).
 """
 
+import math
+
 import numpy as np
 from scipy.ndimage import convolve1d
 
@@ -22,7 +24,7 @@ def likelihoods_from_logs(logs: np.ndarray) -> np.ndarray:
 
 def _fit_shares(likelihoods: np.ndarray) -> np.ndarray:
     """The share of each value, from likelihoods of shape (tracks, values)."""
-    every = -(-len(likelihoods) // MOST_TRACKS_FITTED)
+    every = math.ceil(len(likelihoods) / MOST_TRACKS_FITTED)
     fitted = np.ascontiguousarray(likelihoods[::every])
     shares = np.full(fitted.shape[1], 1 / fitted.shape[1], dtype=np.float32)
     for _ in range(ROUNDS):
