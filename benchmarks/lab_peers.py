@@ -21,7 +21,6 @@ from harness.camera.conditions import CONDITIONS, FRAMES
 from harness.camera.folder import as_table
 from harness.camera.movies import simulate_movie
 from harness.camera.recipe import Camera
-from harness.screening.public import screen
 
 PEERS_PYTHON = sys.argv[1] if sys.argv[1:] else ".venv-lab-peers/bin/python"
 SEED, TRACKS, LARGE_MOVIE = 2027, 100, 2000
@@ -80,7 +79,7 @@ def distributions(exposure: float) -> None:
     spots = spots.assign(particle=spots.pop("track"), x=spots["x"] * PIXEL, y=spots["y"] * PIXEL)
     slow = (FAST - mean) / (FAST - SLOW)
     start = time.process_time()
-    found = dict(screen(spots, frame_time=FRAME_TIME).distribution)
+    found = dict(harness.screen(spots, frame_time=FRAME_TIME).distribution)
     found["seconds"] = time.process_time() - start
     print(f"Distribution of D at an exposure of {exposure}; {slow:.1%} of the steps are slow")
     for name, answers in {"elm-lab": found, "saspt": ask("saspt", spots, 0, FRAME_TIME)}.items():

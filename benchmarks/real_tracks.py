@@ -14,7 +14,6 @@ import harness
 from andi_elm.seeds import random_stream
 from harness.camera import particles
 from harness.camera.recipe import Camera, film
-from harness.screening.public import screen
 from harness.screening.wording import with_interval
 
 SEED = 2021
@@ -36,7 +35,7 @@ def shares(kinds: pd.Series) -> str:
 
 def real(folder: Path) -> None:
     for name, (pixel_size, frame_time) in REAL.items():
-        found = screen(folder / name, pixel_size=pixel_size, frame_time=frame_time)
+        found = harness.screen(folder / name, pixel_size=pixel_size, frame_time=frame_time)
         row, d = next(found.summary.itertuples()), found.distribution
         known = found.tracks.dropna(subset="alpha")
         holds = (known["alpha_low"] <= 1) & (known["alpha_high"] >= 1)

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+import harness
 from andi_elm.seeds import random_stream
 from harness.camera import particles
 from harness.camera.recipe import Camera, film
-from harness.screening.public import screen
 
 SEED, REPEATS = 2026, 40
 BLURRED = Camera(exposure=1, error=0.4, lost=0.1)
@@ -75,7 +75,7 @@ def measure(name: str, repeats: int) -> None:
         rng = random_stream(SEED, "summary", name, repeat)
         tables, true_d = zip(*(draw_movie(case, rng) for _ in range(case.movies)))
         spots = [table.assign(condition="one") for table in tables]
-        summary = screen(spots, group_columns="condition").summary
+        summary = harness.screen(spots, group_columns="condition").summary
         rows.append(summary.assign(true_D=np.mean(true_d)))
     found = pd.concat(rows).assign(true_alpha=np.mean(case.populations[-1].alphas))
     parts = []

@@ -7,10 +7,10 @@ import numpy as np
 from andi_elm.lab.drift import FEWEST_TRACKS
 from andi_elm.lab.findings import Findings
 from harness.files.tables import Table
-from harness.screening.analysis import Analysis
-from harness.screening.answers import is_analysed
-from harness.screening.cameras import furthest_drift
-from harness.screening.footage import Footage
+from harness.screening.analysis.answers import is_analysed
+from harness.screening.analysis.footage import Footage
+from harness.screening.analysis.running import Analysis
+from harness.screening.summary.cameras import furthest_drift
 from harness.screening.wording import NONE, counted, number
 
 MOST_MOVIES_LISTED = 24

@@ -10,10 +10,10 @@ from andi_elm.errors import InputError
 from harness.exports.columns import Named
 from harness.methods.loading import load_method
 from harness.methods.protocol import Method
-from harness.screening.analysis import DEFAULT_METHOD, analyse_experiments
-from harness.screening.experiment import Source, read_experiments
+from harness.screening.analysis.running import DEFAULT_METHOD, analyse_experiments
+from harness.screening.analysis.settings import Settings, check_switch
+from harness.screening.cleaning.experiment import Source, read_experiments
 from harness.screening.results import Screening
-from harness.screening.settings import Settings, check_switch
 
 
 def predict(

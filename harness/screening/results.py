@@ -7,12 +7,12 @@ import pandas as pd
 
 from andi_elm.arguments import as_path
 from harness.files.outputs import check_files_folder, check_output
-from harness.screening.analysis import Analysis
-from harness.screening.cameras import movie_table
-from harness.screening.msd import msd_table
-from harness.screening.segments import Segmented, segment_groups, segment_table, state_table
-from harness.screening.settings import check_switch
-from harness.screening.summary import Group, distribution_table, summarise, summary_table
+from harness.screening.analysis.running import Analysis
+from harness.screening.analysis.settings import check_switch
+from harness.screening.summary.cameras import movie_table
+from harness.screening.summary.groups import Group, distribution_table, summarise, summary_table
+from harness.screening.summary.msd import msd_table
+from harness.screening.summary.segments import Segmented, segment_groups, segment_table, state_table
 
 
 class Screening:
@@ -56,7 +56,7 @@ class Screening:
 
     def write_report(self, path: str | Path, *, states: bool = False) -> None:
         """A page, with its figures in a folder beside it. `states` adds the segments' figures."""
-        from harness.screening.page import write_page  # matplotlib is slow to import
+        from harness.screening.page.sections import write_page  # matplotlib is slow to import
 
         page, inputs = as_path(path), [each.path for each in self._analysis.experiments]
         check_switch(states, "states")

@@ -4,7 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from harness.screening.public import screen
+from harness import screen
 
 
 def figures(page):

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from harness.screening.public import screen
+from harness import screen
 
 
 def switching(tracks=12, frames=90):

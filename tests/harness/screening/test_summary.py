@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from scipy.stats import multivariate_normal
 
-from harness.screening.intervals import margin
-from harness.screening.public import screen
-from harness.screening.short_tracks import ShortTracks
+from harness import screen
+from harness.screening.analysis.short_tracks import ShortTracks
+from harness.screening.summary.intervals import margin
 
 
 def only_row(table, **options):

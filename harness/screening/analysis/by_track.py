@@ -11,9 +11,9 @@ from andi_elm.tasks import SEGMENT_COLUMNS
 from andi_elm.tracks import Tracks
 from harness.methods.analyst import Analyst
 from harness.progress import stage
-from harness.screening.answers import Answers
-from harness.screening.experiment import Experiment
-from harness.screening.filling import Filled
+from harness.screening.analysis.answers import Answers
+from harness.screening.cleaning.experiment import Experiment
+from harness.screening.cleaning.filling import Filled
 
 TRACKS_PER_BATCH = 4000
 

@@ -8,10 +8,10 @@ import numpy as np
 from andi_elm.errors import InputError
 from harness.exports.spots import SPLITS, UNLINKED, Spots
 from harness.files.text import printable
-from harness.screening.clocks import find_timing
-from harness.screening.points import Points, Remarks
-from harness.screening.positions import filled_axes, lost_points, true_axes, without_rare_z
-from harness.screening.prepared import PreparedTracks
+from harness.screening.cleaning.clocks import find_timing
+from harness.screening.cleaning.points import Points, Remarks
+from harness.screening.cleaning.positions import filled_axes, lost_points, true_axes, without_rare_z
+from harness.screening.cleaning.prepared import PreparedTracks
 
 LARGEST_VALUE = 1e300
 _DIGITS = re.compile(r"[0-9]+")

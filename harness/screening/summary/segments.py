@@ -9,9 +9,9 @@ import pandas as pd
 from andi_elm.states.movies import find_states
 from andi_elm.states.segmentation import Segmentation
 from harness.progress import stage
-from harness.screening.analysis import Analysis
-from harness.screening.answers import DECIMALS, significant
-from harness.screening.footage import Footage, by_frame_time, by_group, tell
+from harness.screening.analysis.answers import DECIMALS, significant
+from harness.screening.analysis.footage import Footage, by_frame_time, by_group, tell
+from harness.screening.analysis.running import Analysis
 
 UNITS = ["length_unit", "time_unit"]
 SEGMENT_COLUMNS = [

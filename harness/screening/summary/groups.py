@@ -9,11 +9,11 @@ import pandas as pd
 
 from andi_elm.lab.findings import MOTIONS, Findings
 from harness.progress import stage
-from harness.screening.analysis import Analysis
-from harness.screening.answers import DECIMALS, significant
-from harness.screening.diffusion import Distribution, MovieSteps, d_distribution, pooled_d
-from harness.screening.exponent import plain_mean, pooled_alpha
-from harness.screening.footage import Footage, by_frame_time, by_group
+from harness.screening.analysis.answers import DECIMALS, significant
+from harness.screening.analysis.footage import Footage, by_frame_time, by_group
+from harness.screening.analysis.running import Analysis
+from harness.screening.summary.diffusion import Distribution, MovieSteps, d_distribution, pooled_d
+from harness.screening.summary.exponent import plain_mean, pooled_alpha
 
 ALPHA, D = ["alpha", "alpha_low", "alpha_high"], ["D", "D_low", "D_high"]
 QUARTILES = {"D_q1": 0.25, "D_median": 0.5, "D_q3": 0.75}

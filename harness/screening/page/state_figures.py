@@ -5,11 +5,11 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
 from andi_elm.movie import Movie
-from harness.screening.figures import movies
-from harness.screening.figures.canvas import STATE_COLOURS, canvas, key, log_ticks, short
-from harness.screening.figures.groups import MOST_DOTS
-from harness.screening.footage import Footage
-from harness.screening.segments import Segmented
+from harness.screening.analysis.footage import Footage
+from harness.screening.page import movie_figures
+from harness.screening.page.canvas import STATE_COLOURS, canvas, key, log_ticks, short
+from harness.screening.page.group_figures import MOST_DOTS
+from harness.screening.summary.segments import Segmented
 
 NO_ALPHA = -0.2  # where what has none is drawn
 
@@ -17,7 +17,7 @@ NO_ALPHA = -0.2  # where what has none is drawn
 def plane(group: Segmented) -> Figure:
     """The segments as dots, and the states as numbered discs."""
     length, time = group.units.values()
-    figure, axes = canvas(title=short(group.name, movies.LONGEST_TITLE), xscale="log")
+    figure, axes = canvas(title=short(group.name, movie_figures.LONGEST_TITLE), xscale="log")
     axes.set(xlabel=f"K ({length}²/{time}^α)", ylabel="α", ylim=(2 * NO_ALPHA, 2.05))
     axes.set_yticks([NO_ALPHA, 0, 0.5, 1, 1.5, 2], ["none", "0", "0.5", "1", "1.5", "2"])
     axes.axhline(1, color="0.6", linestyle=":", linewidth=1)
@@ -39,9 +39,9 @@ def plane(group: Segmented) -> Figure:
 
 def tracks(group: Segmented, part: Footage, own: slice, movie: Movie) -> Figure:
     """`own` are the movie's segments. Each is drawn up to the first point of the next."""
-    figure, axes = movies.field(part)
-    segments, points = group.found.segments, movies.on_paper(part, movie)
-    shown = movies.some(np.unique(segments.track[own]), movie.lengths)
+    figure, axes = movie_figures.field(part)
+    segments, points = group.found.segments, movie_figures.on_paper(part, movie)
+    shown = movie_figures.some(np.unique(segments.track[own]), movie.lengths)
     drawn = own.start + np.flatnonzero(np.isin(segments.track[own], shown))
     lines = []
     for segment in drawn:
@@ -49,7 +49,7 @@ def tracks(group: Segmented, part: Footage, own: slice, movie: Movie) -> Figure:
         ends = segments.first_frame[segment], segments.last_frame[segment]
         first, last = np.searchsorted(movie.frames[rows], ends)
         lines.append(points[rows][first : last + 2])
-    movies.draw_lines(axes, lines, _colours(segments.state[drawn]))
+    movie_figures.draw_lines(axes, lines, _colours(segments.state[drawn]))
     return _with_key(figure, group)
 
 

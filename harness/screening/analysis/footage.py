@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from andi_elm.movie import Movie
-from harness.screening.experiment import Experiment
-from harness.screening.settings import Settings
-from harness.screening.units import SAME_WITHIN, Scale, length_scale, time_scale
+from harness.screening.analysis.settings import Settings
+from harness.screening.analysis.units import SAME_WITHIN, Scale, length_scale, time_scale
+from harness.screening.cleaning.experiment import Experiment
 
 log = logging.getLogger(__name__)
 NAMELESS = "all"  # the group of a table that has no file

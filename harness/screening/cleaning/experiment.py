@@ -11,8 +11,8 @@ from harness.exports.columns import Choices, Named
 from harness.exports.reading import Export, read_exports
 from harness.exports.reading import Source as Source
 from harness.exports.spots import UNLINKED
-from harness.screening.cleaning import clean
-from harness.screening.prepared import PreparedTracks
+from harness.screening.cleaning.prepared import PreparedTracks
+from harness.screening.cleaning.tracks import clean
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from harness.exports.spots import clock_axes
-from harness.screening.points import Points, Remarks
+from harness.screening.cleaning.points import Points, Remarks
 
 Z = 2
 FAR = 8  # a track's typical steps: a mark this far from all its other points is none of them

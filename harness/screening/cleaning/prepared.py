@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from andi_elm.movie import Movie
-from harness.screening.filling import Filled, filled
+from harness.screening.cleaning.filling import Filled, filled
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import numpy as np
 from andi_elm.constants import MIN_POINTS
 from harness.exports.spots import Calibration
 from harness.exports.units import PIXEL
-from harness.screening.filling import LONGEST_GAP
-from harness.screening.points import Points, Remarks
-from harness.screening.ticks import frame_interval, unrounded
+from harness.screening.cleaning.filling import LONGEST_GAP
+from harness.screening.cleaning.points import Points, Remarks
+from harness.screening.cleaning.ticks import frame_interval, unrounded
 
 MOST_JITTER = 0.35  # of the interval between frames
 MOST_VARIATION = 1.1  # the longer frames over the shorter, at a rate that counts as steady

@@ -8,12 +8,12 @@ import pandas as pd
 from andi_elm.lab.findings import Findings
 from harness.methods.analyst import Analyst
 from harness.methods.loading import Entry, load_method
-from harness.screening.answers import Answers, answer_table
-from harness.screening.by_movie import answer_by_movie
-from harness.screening.by_track import answer_by_track, answer_changepoints
-from harness.screening.experiment import Experiment
-from harness.screening.footage import Footage, gather_footage, tell
-from harness.screening.settings import Settings
+from harness.screening.analysis.answers import Answers, answer_table
+from harness.screening.analysis.by_movie import answer_by_movie
+from harness.screening.analysis.by_track import answer_by_track, answer_changepoints
+from harness.screening.analysis.footage import Footage, gather_footage, tell
+from harness.screening.analysis.settings import Settings
+from harness.screening.cleaning.experiment import Experiment
 
 DEFAULT_METHOD = "elm-lab"
 CHANGEPOINT_METHOD = "elm-plus"  # beside a method that takes whole movies

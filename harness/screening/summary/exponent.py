@@ -11,8 +11,8 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from andi_elm.lab.findings import FINE_ALPHAS, Findings
-from harness.screening.intervals import NORMAL_REACH, UNKNOWN, Estimate, margin
-from harness.screening.mixture import likelihoods_from_logs
+from harness.screening.summary.intervals import NORMAL_REACH, UNKNOWN, Estimate, margin
+from harness.screening.summary.mixture import likelihoods_from_logs
 
 NARROWEST, WIDEST = 0.02, 2.0  # the bell's standard deviation
 

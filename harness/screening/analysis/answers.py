@@ -7,8 +7,8 @@ import pandas as pd
 
 from andi_elm.constants import MODELS
 from andi_elm.tasks import SEGMENT_COLUMNS, Segments
-from harness.screening.experiment import Experiment
-from harness.screening.footage import Footage, group_name
+from harness.screening.analysis.footage import Footage, group_name
+from harness.screening.cleaning.experiment import Experiment
 
 DECIMALS = DIGITS = 5  # of α and of shares; of what has a unit
 PROBABILITIES = [f"p_{model.lower()}" for model in MODELS]

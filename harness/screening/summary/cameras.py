@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from andi_elm.lab.findings import Findings
-from harness.screening.analysis import Analysis
-from harness.screening.answers import significant
-from harness.screening.footage import Footage
+from harness.screening.analysis.answers import significant
+from harness.screening.analysis.footage import Footage
+from harness.screening.analysis.running import Analysis
 
 MEASURES = ["exposure", "error", "error_z", "drift", "grid", "frame_time"]
 COLUMNS = [

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from harness.exports.units import PIXEL
-from harness.screening.experiment import Experiment
-from harness.screening.prepared import Recording
+from harness.screening.cleaning.experiment import Experiment
+from harness.screening.cleaning.prepared import Recording
 
 MICROMETRE, SECOND, FRAME, FILE_UNIT = "µm", "s", "frame", "unit"
 SAME_WITHIN = 0.01

@@ -1,0 +1,1 @@
+"""From an export's spots to tracks that hold only true points."""

@@ -1,1 +1,0 @@
-"""The figures on the page of a user's tracks."""

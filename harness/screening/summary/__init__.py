@@ -1,0 +1,1 @@
+"""What a group's tracks say together: α, D, the MSD, the cameras and the states."""
