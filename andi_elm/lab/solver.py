@@ -6,14 +6,14 @@ import numpy as np
 from scipy.special import softmax
 from threadpoolctl import threadpool_limits
 
-from andi_elm.constants import MODELS
+from andi_elm.constants import MIN_POINTS, MODELS
 from andi_elm.errors import InputError
 from andi_elm.kernels.threads import slices
 from andi_elm.lab import exponent, kinds, motions
 from andi_elm.lab.cleaning import Cleaned, remove_faults
 from andi_elm.lab.findings import FINE_ALPHAS, Camera, Findings
 from andi_elm.lab.network import Network, pretrained
-from andi_elm.lab.survey import Survey, survey_movie
+from andi_elm.lab.survey import Survey, never_moves, survey_movie
 from andi_elm.lab.weighing import Weighed, weigh_tracks
 from andi_elm.movie import Movie
 
@@ -57,6 +57,8 @@ def analyse(
             for rows in slices(len(weighed.tracks), TRACKS_PER_BLOCK):
                 for name, values in _conclude(weighed, rows, survey.unit).items():
                     columns[name][weighed.tracks[rows]] = values
+    is_still = never_moves(cleaned.movie) & (movie.lengths >= MIN_POINTS)
+    columns["motion"][is_still], columns["D"][is_still] = "immobile", 0
     columns["log_d_variance"] += np.where(does_leap, _tail_variance(cleaned.movie), 0)
     is_wrong_link = cleaned.is_leap & ~does_leap[cleaned.movie.track_of_point()]
     return Findings(cleaned, _camera(survey, movie.dim, exposure), is_wrong_link, **columns)
@@ -90,10 +92,11 @@ def _conclude(weighed: Weighed, rows: slice, unit: float) -> dict[str, np.ndarra
     alphas = exponent.median_and_interval(weights)
     is_a = {kind: by_kind[:, index] > 0.5 for index, kind in enumerate(kinds.KINDS)}
     alpha, low, high = alphas.T
+    is_straight = motions.ALPHAS[weighed.evidence.log_likelihood[rows, motions.FBM_ROWS].argmax(1)] > 1.95
     cases = {
         "immobile": is_a["immobile"],
         "confined": is_a["confined"],
-        "directed": is_a["directed"] | (alpha >= DIRECTED_ALPHA),
+        "directed": is_a["directed"] | (alpha >= DIRECTED_ALPHA) | (is_straight & weighed.does_leap[rows]),
         "subdiffusive": high < 1,
         "superdiffusive": low > 1,
     }

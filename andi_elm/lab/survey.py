@@ -11,10 +11,11 @@ from andi_elm.lab.camera import Belief, learn_camera
 from andi_elm.lab.cleaning import Cleaned
 from andi_elm.lab.features import MOST_POINTS, describe
 from andi_elm.lab.gaussian import Evidence, weigh_motions
+from andi_elm.lab.likelihood import LONGEST_GAP
 from andi_elm.lab.sightings import Sightings
 from andi_elm.movie import Movie
 
-FEWEST_POINTS_FOR_CAMERA = 4
+FEWEST_STEPS = 3
 TRACKS_PER_BLOCK = 128
 
 
@@ -47,7 +48,9 @@ class Survey:
 def survey_movie(cleaned: Cleaned, exposure: float | None) -> Survey | None:
     """None if no track is long enough to say anything of the camera."""
     movie = cleaned.movie
-    tracks = np.flatnonzero(movie.lengths >= FEWEST_POINTS_FOR_CAMERA)
+    spans = movie.steps_to_points()[1]
+    steps = movie.sum_by_track((spans > 0) & (spans <= LONGEST_GAP))
+    tracks = np.flatnonzero((steps >= FEWEST_STEPS) & ~never_moves(movie))
     if not len(tracks):
         return None
     is_leap, chosen = cleaned.is_leap[movie.points_of(tracks)], movie.select(tracks)
@@ -58,6 +61,11 @@ def survey_movie(cleaned: Cleaned, exposure: float | None) -> Survey | None:
     analysed = np.flatnonzero((movie.lengths + cleaned.stray_points)[owners] >= MIN_POINTS)
     seen = Sightings.of(windows, is_leap)
     return Survey(seen, owners, analysed, unit, grid, learn_camera(seen, exposure, grid))
+
+
+def never_moves(movie: Movie) -> np.ndarray:
+    """Such a track has no scale, and so no likelihood."""
+    return (movie.lengths > 1) & (movie.sum_by_track(movie.steps_to_points()[0].any(axis=1)) == 0)
 
 
 def _typical_step(movie: Movie, is_leap: np.ndarray) -> float:

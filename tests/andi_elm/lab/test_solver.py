@@ -1,0 +1,137 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from andi_elm import InputError
+from andi_elm.constants import CTRW, FBM, LW
+from andi_elm.lab.solver import analyse
+from andi_elm.movie import Movie
+from harness.camera import particles
+from harness.camera.conditions import CONDITIONS
+from harness.camera.methods import elm_lab
+from harness.camera.movies import film_fbm, simulate_movie
+from harness.camera.recipe import Camera, film
+from harness.camera.scoring import score
+
+
+def rng(seed=0):
+    return np.random.default_rng(seed)
+
+
+def brownian(tracks, frames, camera=None, dim=2):
+    return film_fbm(np.ones(tracks), frames, dim, camera or Camera(), rng()).movie
+
+
+@pytest.mark.parametrize(("condition", "dim"), [("blur", 1), ("combined", 2), ("combined", 3)])
+def test_alpha_and_k_are_right_under_a_cameras_faults(condition, dim):
+    filmed = simulate_movie(condition, 100, dim, 80, seed=0, purpose="unit test")
+    scores = score(elm_lab(filmed.movie), filmed)
+    assert scores["mae"] < 0.17 and scores["coverage"] > 0.75
+    assert scores["k_ratio"] == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("alpha", [0.2, 0.5, 1.0, 1.5])
+def test_there_is_no_pull_toward_one(alpha):
+    found = analyse(film_fbm(np.full(80, alpha), 50, 2, Camera(), rng()).movie)
+    assert np.median(found.alpha) == pytest.approx(alpha, abs=0.09)
+
+
+@pytest.mark.parametrize("exposure", [0, 1])
+def test_the_camera_is_learnt(exposure):
+    camera = Camera(exposure=exposure, error=0.3, error_in_z=3)
+    found = analyse(film_fbm(np.linspace(0.3, 1.7, 71).round(2), 150, 3, camera, rng()).movie)
+    assert found.camera.exposure == pytest.approx(exposure, abs=0.3)
+    np.testing.assert_allclose(found.camera.errors, [0.3, 0.3, 0.9], rtol=0.2)
+
+
+def test_a_given_exposure_is_kept_or_refused():
+    assert analyse(brownian(3, 30), exposure=0.4).camera.exposure == pytest.approx(0.4)
+    with pytest.raises(InputError, match="from 0 to 1"):
+        analyse(brownian(3, 30), exposure=20)
+
+
+def test_the_motions_are_named():
+    view = 200, 2, 0, rng()
+    paths = {
+        "immobile": lambda: np.zeros((200, 2)),
+        "confined": lambda: particles.confined(3, *view),
+        "subdiffusive": lambda: particles.fbm(0.6, *view),
+        "brownian": lambda: particles.fbm(1.0, *view),
+        "superdiffusive": lambda: particles.fbm(1.4, *view),
+        "directed": lambda: particles.directed(1, *view),
+    }
+    found = analyse(film([path() for path in paths.values() for _ in range(10)], Camera(), rng()))
+    for name, called in zip(paths, found.motion.reshape(-1, 10)):
+        assert (called == name).sum() >= 7, name
+    assert (np.isnan(found.alpha) == np.isin(found.motion, ["immobile", "confined"])).all()
+
+
+@pytest.mark.parametrize(("model", "alpha", "age"), [(CTRW, 0.6, 0), (CTRW, 0.7, 500), (LW, 1.5, 500)])
+def test_a_models_own_leaps_are_no_wrong_links(model, alpha, age):
+    draws = rng()
+    paths = [particles.aged(model, alpha, 200, 2, 0, draws, age) for _ in range(40)]
+    found = analyse(film(paths, Camera(), draws))
+    moves = found.motion != "immobile"  # an old CTRW may never jump
+    assert moves.sum() > 10 and (found.probabilities[moves].argmax(axis=1) == model).mean() > 0.85
+    assert found.wrong_links.sum() <= 2
+    assert np.nanmedian(found.alpha) == pytest.approx(alpha, abs=0.15)
+
+
+def test_wrong_links_do_not_make_a_ctrw():
+    found = analyse(brownian(40, 100, CONDITIONS["jump"]))
+    assert (found.probabilities.argmax(axis=1) == FBM).all()
+    assert found.wrong_links.sum() >= 38
+
+
+def test_one_track_alone_has_a_wider_interval():
+    movie = film_fbm(np.linspace(0.5, 1.5, 51).round(2), 100, 2, Camera(), rng()).movie
+    together, alone = analyse(movie), analyse(movie.select(np.array([25])))
+    assert alone.alpha_low[0] < 1 < alone.alpha_high[0]
+    assert (alone.alpha_high - alone.alpha_low)[0] > (together.alpha_high - together.alpha_low)[25]
+
+
+def test_a_long_track_is_used_whole():
+    movie = film_fbm(np.array([0.6]), 6000, 2, Camera(), rng()).movie
+    whole, start = analyse(movie), analyse(movie.keep(movie.frames < 1000))
+    assert whole.alpha[0] == pytest.approx(0.6, abs=0.05)
+    assert whole.log_d_variance[0] < start.log_d_variance[0] / 3
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e6])
+def test_the_unit_of_length_changes_only_the_sizes(unit):
+    movie = brownian(12, 40, CONDITIONS["drift"])
+    before, after = analyse(movie), analyse(replace(movie, positions=movie.positions * unit))
+    np.testing.assert_allclose(after.alpha, before.alpha, atol=0.005)
+    np.testing.assert_allclose(after.D / unit**2, before.D, rtol=0.01)
+    np.testing.assert_allclose(after.error / unit, before.error, rtol=0.01)
+
+
+def test_the_interval_of_k_holds_in_seconds_too():
+    filmed = film_fbm(np.linspace(0.6, 1.4, 81).round(2), 100, 2, Camera(), rng())
+    _, low, high = analyse(filmed.movie).k_with_interval(0.01).T
+    true = filmed.K / 0.01**filmed.alpha
+    assert 0.8 < ((low < true) & (true < high)).mean() < 0.99
+
+
+def test_the_threads_change_nothing(monkeypatch):
+    movie, found = brownian(300, 12), []
+    for threads in "12":
+        monkeypatch.setenv("ANDI_ELM_THREADS", threads)
+        found.append(analyse(movie).alpha)
+    np.testing.assert_array_equal(*found)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_odd_tracks_get_sane_answers(dim):
+    line = np.outer(np.arange(30.0), np.ones(dim))
+    walk = rng().normal(size=(30, dim)).cumsum(axis=0)
+    tracks = [line[:1], line[:5], np.ones((30, dim)), line, walk, walk]
+    frames = [np.arange(len(track)) for track in tracks[:-1]] + [1000 * np.arange(30)]
+    movie = Movie.pack(tracks, frames)
+    found = analyse(movie)
+    assert found.motion[:4].tolist() == ["", "", "immobile", "directed"]
+    assert np.isfinite(found.alpha[4]) and found.motion[5] == ""
+    alone = [analyse(movie.select(np.array([track]))).motion[0] for track in range(4)]
+    assert alone == ["", "", "immobile", "directed"]
