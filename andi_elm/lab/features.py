@@ -11,7 +11,6 @@ from scipy.special import logsumexp, softmax
 from andi_elm.lab import motions
 from andi_elm.lab.gaussian import Evidence
 from andi_elm.lab.motions import ALPHAS, FBM_ROWS
-from andi_elm.lab.sightings import Sightings
 from andi_elm.movie import Movie
 from andi_elm.plus.features.families import FAMILIES, assemble
 from andi_elm.plus.features.steps import Steps
@@ -21,9 +20,10 @@ from andi_elm.tracks import Tracks
 MOST_POINTS = 1000  # as elm-plus
 
 
-def describe(seen: Sightings, grid: np.ndarray, exposure: float, evidence: Evidence) -> np.ndarray:
-    """One row for each track, of at most MOST_POINTS, which is cut at its leaps."""
-    movie, is_leap = seen.movie, seen.is_cut
+def describe(
+    movie: Movie, is_leap: np.ndarray, grid: np.ndarray, exposure: float, evidence: Evidence
+) -> np.ndarray:
+    """One row for each track, of at most MOST_POINTS."""
     steps, spans = _dithered(movie, grid).steps_to_points()
     is_usual = (spans > 0) & ~is_leap
     stretches = _stretches(movie, steps, spans, is_usual)

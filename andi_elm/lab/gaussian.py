@@ -6,9 +6,10 @@ import numpy as np
 from scipy.special import logsumexp, polygamma
 
 from andi_elm.kernels.compiled import vectorised
-from andi_elm.lab.camera import LOG_ERRORS, Belief, blur_by_sampling, error_places
-from andi_elm.lab.motions import ROWS, Fits, fit_motions
-from andi_elm.lab.sightings import Sightings
+from andi_elm.lab.camera import Belief
+from andi_elm.lab.grids import ERROR_RATIOS, FLAT_SIZE_WEIGHT, LOG_ERRORS, blur_by_sampling
+from andi_elm.lab.motions import IMMOBILE_ROW, ROWS, fit_motions, step_variances
+from andi_elm.movie import Movie
 
 
 @dataclass(frozen=True)
@@ -44,15 +45,11 @@ class Evidence:
         )
 
 
-def weigh_motions(seen: Sightings, belief: Belief, tracks: np.ndarray) -> Evidence:
+def weigh_motions(movie: Movie, is_cut: np.ndarray, belief: Belief, tracks: np.ndarray) -> Evidence:
     """For these tracks of the movie that the belief was learnt from."""
-    chosen, rows = seen.select(tracks).each_alone(), belief.rows(tracks)
-    parts = [
-        _at_exposure(fit_motions(chosen, float(exposure)), belief.error_weights[rows, index])
-        for index, exposure in enumerate(belief.exposures)
-    ]
+    chosen, cuts, rows = movie.select(tracks), is_cut[movie.points_of(tracks)], belief.rows(tracks)
+    parts = [_at_exposure(chosen, cuts, belief, rows, i) for i in range(len(belief.exposures))]
     logs = np.array([part.log_likelihood for part in parts])
-    logs += belief.log_agreement[rows].swapaxes(0, 1)
     logs += np.log(belief.exposure_weights[rows].T[:, :, None])
     total = logsumexp(logs, axis=0)
     weights = np.exp(logs - total)
@@ -66,53 +63,72 @@ def weigh_motions(seen: Sightings, belief: Belief, tracks: np.ndarray) -> Eviden
     return Evidence(total, log_d, variance, mean(errors), mean(surprises))
 
 
-def _at_exposure(fits: Fits, error_weights: np.ndarray) -> Evidence:
-    priors = blur_by_sampling(error_weights, fits.counts) * np.float32(len(LOG_ERRORS))
+def _at_exposure(
+    movie: Movie, is_cut: np.ndarray, belief: Belief, rows: np.ndarray, index: int
+) -> Evidence:
+    exposure = float(belief.exposures[index])
+    fits = fit_motions(movie, is_cut, exposure)
+    # Priors are relative to flat ones.
+    by_error = belief.error_weights[rows, index].reshape(fits.counts.size, -1) * len(LOG_ERRORS)
+    by_error = blur_by_sampling(by_error, fits.counts.ravel()).reshape(*fits.counts.shape, -1)
+    by_size = (1 - belief.odd_sizes) * belief.size_weights[index] / FLAT_SIZE_WEIGHT
+    # An odd track's prior is flat in the log of its step as it is seen, error included. Flat in
+    # log K, it would favour errors so large that any small K fits.
+    odd = step_variances(exposure) / (step_variances(exposure) + 2 * ERROR_RATIOS**2)
+    odd *= belief.odd_sizes
+    odd[IMMOBILE_ROW], fits.size_places[:, :, IMMOBILE_ROW] = 1, -1
     moments = np.zeros((*fits.peaks.shape, 5))
-    _moments(fits.weights, fits.log_scales, error_places(fits), priors, moments)
+    cells = fits.weights, fits.log_scales, fits.error_places, fits.size_places
+    _moments(*cells, by_error, by_size, odd, moments)
     flat_mass, mass, first, second, place = np.moveaxis(moments, -1, 0)
     log_scale = first / mass
-    variance = second / mass - log_scale**2 + polygamma(1, fits.counts / 2)[:, None, None]
-    # The axes are fitted apart, so that z may be noisier, and count for less if it is.
-    variance[:, :2] = variance[:, :2].mean(axis=1, keepdims=True)
+    variance = second / mass - log_scale**2 + polygamma(1, fits.counts / 2)[:, :, None]
     precision = (1 / variance).sum(axis=1)
-    log_d = np.log((np.exp(log_scale) / variance).sum(axis=1) / precision / 2)
-    # Chance differences between the axes raise their mean.
-    log_d -= (variance.shape[1] - 1) / 2 * np.minimum(1 / precision, 0.3)
-    errors = np.exp(np.interp(place / mass, np.arange(len(LOG_ERRORS)), LOG_ERRORS))
+    log_error = np.interp((place / mass)[:, 0], np.arange(len(LOG_ERRORS)), LOG_ERRORS)
     return Evidence(
         (fits.peaks + np.log(mass)).sum(axis=1),
-        log_d,
+        (log_scale / variance).sum(axis=1) / precision - np.log(2),
         1 / precision,
-        errors[:, :2].mean(axis=1),
+        np.exp(log_error),
         np.log(mass / flat_mass).sum(axis=1),
     )
+
+
+@vectorised
+def _between(table: np.ndarray, place: float) -> float:
+    if not 0 <= place < len(table) - 1:
+        return 0.0
+    below = int(place)
+    return table[below] + (place - below) * (table[below + 1] - table[below])
 
 
 @vectorised
 def _moments(
     weights: np.ndarray,
     log_scales: np.ndarray,
-    places: np.ndarray,
-    priors: np.ndarray,
+    error_places: np.ndarray,
+    size_places: np.ndarray,
+    by_error: np.ndarray,
+    by_size: np.ndarray,
+    odd: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    tracks, dim, rows, errors = weights.shape
+    tracks, groups, rows, ratios = weights.shape
     for track in range(tracks):
-        for axis in range(dim):
-            prior = priors[track, axis]
+        for group in range(groups):
+            error_prior, size_prior = by_error[track, group], by_size[group]
             for row in range(rows):
                 flat_mass = mass = first = second = mean_place = 0.0
-                for i in range(errors):
-                    weight, place = weights[track, axis, row, i], places[track, axis, row, i]
-                    if weight > 1e-8:
-                        below, log_scale = int(place), log_scales[track, axis, row, i]
+                for i in range(ratios):
+                    cell = track, group, row, i
+                    if weights[cell] > 1e-9:
+                        weight = weights[cell] * (odd[row, i] + _between(size_prior, size_places[cell]))
                         flat_mass += weight
-                        weight *= prior[below] + (place - below) * (prior[below + 1] - prior[below])
+                        weight *= _between(error_prior, error_places[cell])
                         mass += weight
-                        first += weight * log_scale
-                        second += weight * log_scale * log_scale
-                        mean_place += weight * place
-                sums = out[track, axis, row]
+                        first += weight * log_scales[cell]
+                        second += weight * log_scales[cell] ** 2
+                        mean_place += weight * error_places[cell]
+                sums = out[track, group, row]
                 sums[0], sums[1], sums[2] = flat_mass, mass, first
                 sums[3], sums[4] = second, mean_place

@@ -14,12 +14,12 @@ from scipy.special import digamma, expit, gammaln, logit, logsumexp
 
 from andi_elm.fbm import blurred_msd
 from andi_elm.lab.likelihood import LONGEST_LAG, Predictor
-from andi_elm.lab.sightings import Sightings
+from andi_elm.lab.grids import ERROR_RATIOS, LOG_ERRORS, LOG_SIZES, places
+from andi_elm.movie import Movie
 
 ALPHAS = np.append(np.arange(1, 40) / 20, 1.99)
 RELAXATIONS = np.array([1.0, 2, 4, 8, 16, 32, 64])  # of a well, in frames
 SPEEDS = np.array([0.1, 0.3, 0.9, 2.7, 10])  # on each axis, in diffusive steps a frame
-ERRORS = np.geomspace(0.005, 30, 56)
 
 FBM_ROWS = slice(0, len(ALPHAS))
 CONFINED_ROWS = slice(FBM_ROWS.stop, FBM_ROWS.stop + len(RELAXATIONS))
@@ -42,7 +42,7 @@ def spline_matrix(nodes: np.ndarray, fine: np.ndarray, degree: int = 5) -> np.nd
     return make_interp_spline(nodes, np.eye(len(nodes)), degree)(fine)
 
 
-_TO_ERRORS = spline_matrix(np.log(_ERROR_NODES), np.log(ERRORS)).T.astype(np.float32)
+_TO_ERRORS = spline_matrix(np.log(_ERROR_NODES), np.log(ERROR_RATIOS)).T.astype(np.float32)
 _TO_ROWS = np.zeros((ROWS, len(_ALPHA_NODES) + len(RELAXATIONS) + len(SPEEDS)), np.float32)
 _TO_ROWS[FBM_ROWS, : len(_ALPHA_NODES)] = spline_matrix(logit(_ALPHA_NODES / 2), logit(ALPHAS / 2))
 _TO_ROWS[FBM_ROWS.stop : IMMOBILE_ROW, len(_ALPHA_NODES) :] = np.eye(IMMOBILE_ROW - FBM_ROWS.stop)
@@ -51,38 +51,53 @@ _TO_ROWS[IMMOBILE_ROW] = _TO_ROWS[BROWNIAN_ROW]
 
 @dataclass(frozen=True)
 class Fits:
-    """Each axis on its own, with its scale integrated out under a prior that is flat in log."""
+    """x and y are one group of axes, and z is another, since its error is larger. Each group's
+    scale is integrated out, under a prior that is flat in log."""
 
-    counts: np.ndarray  # (tracks,): the steps used
-    peaks: np.ndarray  # (tracks, dim, rows): the log likelihood at the best error
-    weights: np.ndarray  # (tracks, dim, rows, errors): the likelihood, relative to that
-    log_scales: np.ndarray  # the same shape: the expected log of 2K
+    counts: np.ndarray  # (tracks, groups): the numbers that were used
+    peaks: np.ndarray  # (tracks, groups, rows): the log likelihood at the best error
+    weights: np.ndarray  # (tracks, groups, rows, ERROR_RATIOS): the likelihood, relative to that
+    # Of the same shape, at the expected scale:
+    log_scales: np.ndarray  # log 2K
+    error_places: np.ndarray  # on LOG_ERRORS
+    size_places: np.ndarray  # on LOG_SIZES, or beyond
+
+    @property
+    def groups(self) -> int:
+        return self.counts.shape[1]
 
 
-def fit_motions(seen: Sightings, exposure: float) -> Fits:
-    movie = seen.movie
-    sums = _predictor(exposure).sums(movie, seen.is_cut)
-    counts = np.maximum(sums.counts, 1)
+def fit_motions(movie: Movie, is_cut: np.ndarray, exposure: float) -> Fits:
+    """The movie's steps should be of the order of 1."""
+    sums = _predictor(exposure).sums(movie, is_cut)
+    firsts = np.arange(0, movie.dim, 2)
+    axes = np.diff(firsts, append=movie.dim)
+    counts = np.maximum(sums.counts, 1)[:, None] * axes
+    half = counts[:, :, None, None] / 2
     shape = len(movie), -1, _TO_ROWS.shape[1], len(_ERROR_NODES)
-    # Borrowed steps are a conjugate prior. The floor has its shape, and favours the largest error.
-    borrowed, step = seen.borrowed_steps[:, :, None, None], _step_msd(exposure)
-    half = (counts[:, None, None, None] + borrowed) / 2
-    added = borrowed * np.exp(seen.expected_size)[:, :, None, None] + 1e-12 * half
-    log_squares = np.log(sums.squares.reshape(shape) + added / step)
-    at_nodes = -half * log_squares - (sums.log_det.reshape(shape) + borrowed * np.log(step)) / 2
-    at_nodes += gammaln(half) - half * np.log(np.pi)
+    squares = np.add.reduceat(sums.squares, firsts, axis=1).reshape(shape)
+    log_squares = np.log(squares + 1e-12 * half)
+    at_nodes = gammaln(half) - half * (log_squares + np.log(np.pi))
+    at_nodes -= sums.log_det.reshape(shape) * axes[:, None, None] / 2
     best = at_nodes.max(axis=(2, 3), keepdims=True)  # taken out, so that single precision is enough
 
     log_weights = _refine(at_nodes - best)
-    log_weights[:, :, :IMMOBILE_ROW] += _log_motion_share(exposure)
     log_weights[:, :, IMMOBILE_ROW] += _log_creep_prior(movie.durations)[:, None]
     peaks = log_weights.max(axis=3, keepdims=True)
     log_weights -= peaks
     weights = np.exp(np.maximum(log_weights, -30, out=log_weights), out=log_weights)
     log_scales = _refine(log_squares - digamma(half) - np.log(2))
-    peaks = (peaks + best)[..., 0]
-    peaks[:, :, IMMOBILE_ROW] -= seen.log_usualness + seen.borrowing_cost
-    return Fits(counts + seen.borrowed_steps.mean(axis=1), peaks, weights, log_scales)
+    log_errors = log_scales / 2 + np.log(ERROR_RATIOS, dtype=np.float32)
+    error_places = places(log_errors, LOG_ERRORS).clip(0, len(LOG_ERRORS) - 1.001)
+    size_places = places((log_scales + np.log(step_variances(exposure))) / 2, LOG_SIZES)
+    return Fits(counts, (peaks + best)[..., 0], weights, log_scales, error_places, size_places)
+
+
+@lru_cache(maxsize=8)
+def step_variances(exposure: float) -> np.ndarray:
+    """Without the error: (rows, 1)."""
+    moving = _motion_msd(np.ones((1, 1)), ALPHAS, exposure)[0]
+    return np.append(moving, moving[BROWNIAN_ROW])[:, None].astype(np.float32)
 
 
 def row_priors(durations: np.ndarray) -> dict[str, np.ndarray]:
@@ -109,25 +124,12 @@ def _refine(at_nodes: np.ndarray) -> np.ndarray:
     return (by_row.reshape(-1, len(_ERROR_NODES)) @ _TO_ERRORS).reshape(*by_row.shape[:3], -1)
 
 
-@lru_cache(maxsize=8)
-def _log_motion_share(exposure: float) -> np.ndarray:
-    """The share of a step's variance that is motion, which makes the prior flat in the log of the
-    step as it is seen. Flat in log K, it would favour errors so large that any small K fits."""
-    motion = _motion_msd(np.ones((1, 1)), ALPHAS, exposure).T
-    return np.log(motion / (motion + 2 * ERRORS**2)).astype(np.float32)
-
-
 def _log_creep_prior(durations: np.ndarray) -> np.ndarray:
     """Over the errors, relative to the flat prior of the other rows."""
     creep = np.minimum(MOST_CREEP, MOST_CREEP_IN_ALL / np.sqrt(np.maximum(durations, 1)))
-    is_allowed = creep[:, None] >= 1 / ERRORS
+    is_allowed = creep[:, None] >= 1 / ERROR_RATIOS
     is_allowed[:, -1] = True
     return np.where(is_allowed, -np.log(is_allowed.mean(axis=1, keepdims=True)), -1e6)
-
-
-@lru_cache(maxsize=8)
-def _step_msd(exposure: float) -> np.ndarray:
-    return _motion_msd(np.ones((1, 1)), _ALPHA_NODES, exposure).T + 2 * _ERROR_NODES**2
 
 
 @lru_cache(maxsize=8)

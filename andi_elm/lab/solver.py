@@ -81,7 +81,8 @@ def _camera(survey: Survey | None, dim: int, exposure: float | None) -> Camera:
     if not survey:
         return Camera(np.nan if exposure is None else exposure, np.full(dim, np.nan), 0.0)
     belief = survey.belief
-    return Camera(belief.exposure, belief.errors * survey.unit, belief.alpha_doubt)
+    group_of_axis = np.arange(dim) // 2
+    return Camera(belief.exposure, belief.errors[group_of_axis] * survey.unit, belief.alpha_doubt)
 
 
 def _conclude(weighed: Weighed, rows: slice, unit: float) -> dict[str, np.ndarray]:

@@ -12,7 +12,6 @@ from andi_elm.lab.cleaning import Cleaned
 from andi_elm.lab.features import MOST_POINTS, describe
 from andi_elm.lab.gaussian import Evidence, weigh_motions
 from andi_elm.lab.likelihood import LONGEST_GAP
-from andi_elm.lab.sightings import Sightings
 from andi_elm.movie import Movie
 
 FEWEST_STEPS = 3
@@ -23,7 +22,8 @@ TRACKS_PER_BLOCK = 128
 class Survey:
     """A long track is cut into windows, which count as tracks until their evidence is joined."""
 
-    seen: Sightings  # the windows, in units of the typical step, and cut at their leaps
+    windows: Movie  # in units of the typical step
+    is_leap: np.ndarray
     owners: np.ndarray  # each window's track
     analysed: np.ndarray  # the windows of tracks that are long enough
     unit: float
@@ -32,14 +32,13 @@ class Survey:
 
     def describe(self, windows: np.ndarray) -> tuple[Evidence, np.ndarray]:
         """The evidence for the Gaussian motions, and the network's features."""
-        evidence = weigh_motions(self.seen, self.belief, windows)
-        return evidence, describe(
-            self.seen.select(windows), self.grid, self.belief.exposure, evidence
-        )
+        evidence = weigh_motions(self.windows, self.is_leap, self.belief, windows)
+        movie, leaps = self.windows.select(windows), self.is_leap[self.windows.points_of(windows)]
+        return evidence, describe(movie, leaps, self.grid, self.belief.exposure, evidence)
 
     def in_blocks(self, work: Callable[[np.ndarray], None], windows: np.ndarray) -> None:
         """On threads. A block's windows are of about one length, which saves padding."""
-        ordered = windows[np.argsort(self.seen.movie.lengths[windows], kind="stable")]
+        ordered = windows[np.argsort(self.windows.lengths[windows], kind="stable")]
         blocks = np.split(ordered, range(TRACKS_PER_BLOCK, len(ordered), TRACKS_PER_BLOCK))
         for _ in threaded_map(work, blocks if len(ordered) else []):
             pass
@@ -59,8 +58,8 @@ def survey_movie(cleaned: Cleaned, exposure: float | None) -> Survey | None:
     is_leap[windows.edges[:-1]] = False
     owners, grid = tracks[parents], cleaned.grid / unit
     analysed = np.flatnonzero((movie.lengths + cleaned.stray_points)[owners] >= MIN_POINTS)
-    seen = Sightings.of(windows, is_leap)
-    return Survey(seen, owners, analysed, unit, grid, learn_camera(seen, exposure, grid))
+    belief = learn_camera(windows, is_leap, exposure, grid)
+    return Survey(windows, is_leap, owners, analysed, unit, grid, belief)
 
 
 def never_moves(movie: Movie) -> np.ndarray:

@@ -1,7 +1,7 @@
 """All the evidence on each track that is long enough, joined over its windows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class Weighed:
 
 
 def weigh_tracks(survey: Survey, network: Network, advance: Callable[[int], None]) -> Weighed:
-    windows, analysed = survey.seen.movie, survey.analysed
+    windows, analysed = survey.windows, survey.analysed
     evidence = Evidence.blank(len(windows))
     by_kind = np.empty((len(windows), len(kinds.KINDS) + kinds.BANDS))
     alphas = np.empty((len(windows), len(OTHER_MODELS), 3))
@@ -48,12 +48,12 @@ def weigh_tracks(survey: Survey, network: Network, advance: Callable[[int], None
     does_leap = probabilities[:, kinds.OTHER].sum(axis=1) > 0.5
     without_leaps = evidence.joined(analysed, firsts)
 
-    uncut = replace(survey.seen, is_cut=np.zeros_like(survey.seen.is_cut))
+    no_cuts = np.zeros_like(survey.is_leap)
 
     def weigh_whole(block: np.ndarray) -> None:
-        evidence.put(block, weigh_motions(uncut, survey.belief, block))
+        evidence.put(block, weigh_motions(windows, no_cuts, survey.belief, block))
 
-    has_leaps = windows.sum_by_track(survey.seen.is_cut)[analysed] > 0
+    has_leaps = windows.sum_by_track(survey.is_leap)[analysed] > 0
     survey.in_blocks(weigh_whole, analysed[does_leap[track_of] & has_leaps])
     return Weighed(
         tracks,
