@@ -122,7 +122,8 @@ def _moments(
                 for i in range(ratios):
                     cell = track, group, row, i
                     if weights[cell] > 1e-9:
-                        weight = weights[cell] * (odd[row, i] + _between(size_prior, size_places[cell]))
+                        prior = odd[row, i] + _between(size_prior, size_places[cell])
+                        weight = weights[cell] * prior
                         flat_mass += weight
                         weight *= _between(error_prior, error_places[cell])
                         mass += weight

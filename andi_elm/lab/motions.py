@@ -13,8 +13,8 @@ from scipy.interpolate import make_interp_spline
 from scipy.special import digamma, expit, gammaln, logit, logsumexp
 
 from andi_elm.fbm import blurred_msd
-from andi_elm.lab.likelihood import LONGEST_LAG, Predictor
 from andi_elm.lab.grids import ERROR_RATIOS, LOG_ERRORS, LOG_SIZES, places
+from andi_elm.lab.likelihood import LONGEST_LAG, Predictor
 from andi_elm.movie import Movie
 
 ALPHAS = np.append(np.arange(1, 40) / 20, 1.99)

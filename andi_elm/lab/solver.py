@@ -4,11 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.special import softmax
-from threadpoolctl import threadpool_limits
 
 from andi_elm.constants import MIN_POINTS, MODELS
 from andi_elm.errors import InputError
-from andi_elm.kernels.threads import slices
+from andi_elm.kernels.threads import one_blas_thread, slices
 from andi_elm.lab import exponent, kinds, motions
 from andi_elm.lab.cleaning import Cleaned, remove_faults
 from andi_elm.lab.findings import FINE_ALPHAS, Camera, Findings
@@ -19,6 +18,7 @@ from andi_elm.movie import Movie
 
 NAME = "elm-lab"
 DIRECTED_ALPHA = 1.9  # and above, as in the 2024 challenge
+STRAIGHT_ALPHA = 1.95
 TRACKS_PER_BLOCK = 2000
 _NUMBERS = (
     *("alpha", "alpha_low", "alpha_high", "alpha_variance"),
@@ -30,7 +30,7 @@ def clean(
     movie: Movie, *, exposure: float | None = None, keep_drift: bool = False
 ) -> tuple[Cleaned, Camera]:
     """Only the first part of `analyse`."""
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         cleaned, survey = _prepare(movie, exposure, keep_drift)
     return cleaned, _camera(survey, movie.dim, exposure)
 
@@ -49,7 +49,7 @@ def analyse(
     columns["log_likelihood"] = np.full((len(movie), len(FINE_ALPHAS)), np.nan, np.float32)
     columns["probabilities"] = np.full((len(movie), len(MODELS)), np.nan)
     does_leap = np.zeros(len(movie), bool)
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         cleaned, survey = _prepare(movie, exposure, keep_drift)
         if survey and len(survey.analysed):
             weighed = weigh_tracks(survey, network or pretrained(movie.dim), advance or _ignore)
@@ -93,11 +93,13 @@ def _conclude(weighed: Weighed, rows: slice, unit: float) -> dict[str, np.ndarra
     alphas = exponent.median_and_interval(weights)
     is_a = {kind: by_kind[:, index] > 0.5 for index, kind in enumerate(kinds.KINDS)}
     alpha, low, high = alphas.T
-    is_straight = motions.ALPHAS[weighed.evidence.log_likelihood[rows, motions.FBM_ROWS].argmax(1)] > 1.95
+    best_fbm_rows = weighed.evidence.log_likelihood[rows, motions.FBM_ROWS].argmax(axis=1)
+    # The network's α for a Lévy walk that never turns falls short of 2.
+    is_one_flight = weighed.does_leap[rows] & (motions.ALPHAS[best_fbm_rows] > STRAIGHT_ALPHA)
     cases = {
         "immobile": is_a["immobile"],
         "confined": is_a["confined"],
-        "directed": is_a["directed"] | (alpha >= DIRECTED_ALPHA) | (is_straight & weighed.does_leap[rows]),
+        "directed": is_a["directed"] | (alpha >= DIRECTED_ALPHA) | is_one_flight,
         "subdiffusive": high < 1,
         "superdiffusive": low > 1,
     }

@@ -1,10 +1,9 @@
 """Rebuilds the weights of elm-lab: `python -m harness.camera.pretraining`."""
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from andi_elm.constants import DIMS, FBM
-from andi_elm.kernels.threads import threaded_map
+from andi_elm.kernels.threads import one_blas_thread, threaded_map
 from andi_elm.lab import kinds, network
 from andi_elm.lab.cleaning import remove_faults
 from andi_elm.lab.survey import survey_movie
@@ -26,7 +25,7 @@ def examples(dim: int, numbers: range) -> Examples:
         features = survey.describe(survey.analysed)[1].astype(np.float16)
         return features, lesson.kinds[tracks], lesson.alphas[tracks]
 
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         features, kind_labels, alphas = zip(*filter(None, threaded_map(describe, numbers)))
     return np.vstack(features), np.concatenate(kind_labels), np.concatenate(alphas)
 

@@ -67,7 +67,9 @@ def test_the_motions_are_named():
     assert (np.isnan(found.alpha) == np.isin(found.motion, ["immobile", "confined"])).all()
 
 
-@pytest.mark.parametrize(("model", "alpha", "age"), [(CTRW, 0.6, 0), (CTRW, 0.7, 500), (LW, 1.5, 500)])
+@pytest.mark.parametrize(
+    ("model", "alpha", "age"), [(CTRW, 0.6, 0), (CTRW, 0.7, 500), (LW, 1.5, 500)]
+)
 def test_a_models_own_leaps_are_no_wrong_links(model, alpha, age):
     draws = rng()
     paths = [particles.aged(model, alpha, 200, 2, 0, draws, age) for _ in range(40)]
