@@ -11,21 +11,23 @@ import numpy as np
 from scipy.special import softmax
 
 from andi_elm.kernels.threads import threaded_map
-from andi_elm.lab.grids import LOG_ERRORS, LOG_SIZES
+from andi_elm.lab.grids import LOG_ERRORS
 from andi_elm.lab.motions import Fits, fit_motions
 from andi_elm.lab.population import PART_ALPHAS, Population, fit_population
+from andi_elm.lab.sizes import log_size_priors
 from andi_elm.movie import Movie
 
-EXPOSURES = (0.0, 0.25, 0.5, 0.75, 1.0)
+# With their priors. Most cameras either stream, or take a short exposure now and then.
+EXPOSURES = {0.0: 0.35, 0.25: 0.1, 0.5: 0.1, 0.75: 0.1, 1.0: 0.35}
 # Finer where the error is large enough to matter.
 TYPICAL_LOG_ERRORS = np.concatenate([np.arange(-5, -2.1, 0.5), np.arange(-2, 0.3, 1 / 16)])
 # Of the log of the error, between tracks. A wider spread needs only every so many typical errors.
 SPREADS = {0.05: 1, 0.14: 2, 0.25: 3, 0.45: 5, 1.0: 7}
-ODD_SHARE = 0.01  # of tracks may have any error at all
+ODD_SHARE = 0.01  # of tracks may seem to have any error or exposure, so that none has a veto
 SAMPLE_TRACKS, SAMPLE_POINTS = 300, 40_000
 LEAST_EXPOSURE_WEIGHT = 0.03
-# Until a movie has many more tracks than this, its sizes of step say little of any one track's.
-FEW_TRACKS, LEAST_ODD_SIZES = 10, 0.1
+# The priors sway every track a little, and all one way. More tracks than this lift no more doubt.
+MOST_TELLING_TRACKS = 50
 
 _CENTRES, _WIDTHS = np.array(
     [(centre, spread) for spread, step in SPREADS.items() for centre in TYPICAL_LOG_ERRORS[::step]]
@@ -42,16 +44,11 @@ class Belief:
     sample: np.ndarray  # the tracks that it was learnt from, rising
     exposure_weights: np.ndarray  # (sample + 1, exposures)
     error_weights: np.ndarray  # (sample + 1, exposures, groups of axes, LOG_ERRORS)
-    size_weights: np.ndarray  # (exposures, groups of axes, LOG_SIZES)
+    log_size_priors: np.ndarray  # (all tracks, groups of axes)
     alpha_doubt: float  # the standard deviation of the mean α over the plausible cameras
 
     def rows(self, tracks: np.ndarray) -> np.ndarray:
         return np.where(np.isin(tracks, self.sample), np.searchsorted(self.sample, tracks), -1)
-
-    @property
-    def odd_sizes(self) -> float:
-        """The share of tracks whose step may have any size at all."""
-        return max(LEAST_ODD_SIZES, FEW_TRACKS / (FEW_TRACKS + len(self.sample) - 1))
 
     @property
     def exposure(self) -> float:
@@ -70,32 +67,37 @@ def learn_camera(
     """The movie's steps should be of the order of 1."""
     sample = _sample(movie.lengths)
     tracks, cuts = movie.select(sample), is_cut[movie.points_of(sample)]
-    exposures = np.array(EXPOSURES if exposure is None else [exposure])
+    size_priors = log_size_priors(movie, is_cut)
+    choices = EXPOSURES if exposure is None else {exposure: 1.0}
+    exposures = np.array(list(choices))
+    log_priors = np.log(list(choices.values()))[:, None] + _log_error_priors(grid[:2].min())
 
     def fit(exposure: float) -> tuple[Fits, Population]:
-        fits = fit_motions(tracks, cuts, float(exposure))
+        fits = fit_motions(tracks, cuts, float(exposure), size_priors[sample])
         return fits, fit_population(fits, 0, _CANDIDATES)
 
     fits, populations = zip(*threaded_map(fit, exposures))
-    weights = _posteriors(np.stack([p.log_likelihoods for p in populations], 1), grid[:2].min())
+    log_likelihoods = np.stack([population.log_likelihoods for population in populations], 1)
+    at_any_exposure = log_likelihoods.max(axis=1, keepdims=True)
+    log_likelihoods = np.logaddexp(log_likelihoods, at_any_exposure + np.log(ODD_SHARE))
+    weights = _posteriors(log_likelihoods, log_priors)
     kept = np.flatnonzero(weights[-1].sum(axis=1) >= LEAST_EXPOSURE_WEIGHT)
     if len(sample) < len(movie) / 2:  # each further exposure would cost as much again
         kept = np.array([weights[-1].sum(axis=1).argmax()])
 
     error_weights = np.empty((len(weights), len(kept), fits[0].groups, len(LOG_ERRORS)))
-    size_weights = np.empty((len(kept), fits[0].groups, len(LOG_SIZES)))
     for place, index in enumerate(kept):
         population, given = populations[index], _normalised(weights[:, index])
         for group in range(fits[index].groups):
             if group:  # z has an error of its own, and takes each track's motion from x and y
                 known = np.einsum("ncp,nc->np", population.by_part, given[:-1])
                 population = fit_population(fits[index], group, _CANDIDATES, known)
-                given = _posteriors(population.log_likelihoods[:, None], grid[2])[:, 0]
+                given = _posteriors(population.log_likelihoods, _log_error_priors(grid[2]))
             error_weights[:, place, group] = given @ _CANDIDATES
-            size_weights[place, group] = given[-1] @ population.size_weights
     exposure_weights = _normalised(weights[:, kept].sum(axis=2))
-    doubt = _alpha_doubt(populations, weights[-1])
-    return Belief(exposures[kept], sample, exposure_weights, error_weights, size_weights, doubt)
+    tempered = log_likelihoods * min(1, MOST_TELLING_TRACKS / len(sample))
+    doubt = _alpha_doubt(populations, weights[-1], _posteriors(tempered, log_priors)[-1])
+    return Belief(exposures[kept], sample, exposure_weights, error_weights, size_priors, doubt)
 
 
 def _sample(lengths: np.ndarray) -> np.ndarray:
@@ -106,21 +108,27 @@ def _sample(lengths: np.ndarray) -> np.ndarray:
     return longer[np.linspace(0, len(longer) - 1, count).astype(int)]
 
 
-def _posteriors(log_likelihoods: np.ndarray, grid: float) -> np.ndarray:
-    """From (tracks, exposures, candidates): without each track in turn, and last with all."""
-    total = log_likelihoods.sum(axis=0, keepdims=True)
-    # Rounding is an error too, of at least grid / √12.
+def _log_error_priors(grid: float) -> np.ndarray:
+    """For each candidate. Rounding is an error too, of at least grid / √12."""
     errors = np.exp(_CENTRES)
-    is_possible = errors >= min(0.97 * grid / np.sqrt(12), errors.max())
-    logs = np.where(is_possible, np.concatenate([total - log_likelihoods, total]), -np.inf)
-    return softmax(logs, axis=(1, 2))
+    return np.where(errors >= min(0.97 * grid / np.sqrt(12), errors.max()), 0, -np.inf)
+
+
+def _posteriors(log_likelihoods: np.ndarray, log_priors: np.ndarray) -> np.ndarray:
+    """From a row for each track: without each track in turn, and last with all."""
+    total = log_likelihoods.sum(axis=0, keepdims=True)
+    logs = np.concatenate([total - log_likelihoods, total]) + log_priors
+    return softmax(logs.reshape(len(logs), -1), axis=1).reshape(logs.shape)
 
 
 def _normalised(weights: np.ndarray) -> np.ndarray:
     return (weights + 1e-30) / (weights + 1e-30).sum(axis=1, keepdims=True)
 
 
-def _alpha_doubt(populations: tuple[Population, ...], weights: np.ndarray) -> float:
+def _alpha_doubt(
+    populations: tuple[Population, ...], believed: np.ndarray, plausible: np.ndarray
+) -> float:
+    """How far the mean α under the plausible cameras lies from that under the believed ones."""
     by_alpha = np.array([p.by_part[:, :, : len(PART_ALPHAS)].sum(axis=0) for p in populations])
     means = by_alpha @ PART_ALPHAS / (by_alpha.sum(axis=2) + 1e-30)
-    return float(np.sqrt((weights * (means - (weights * means).sum()) ** 2).sum()))
+    return float(np.sqrt((plausible * (means - (believed * means).sum()) ** 2).sum()))

@@ -19,7 +19,10 @@ def find_grid(movie: Movie) -> np.ndarray:
 
 
 def _spacing(sizes: np.ndarray) -> float:
-    moves = sizes[sizes > 1e-6 * sizes.max(initial=0)]
+    if not len(sizes):
+        return 0.0
+    # Less is rounding dust. One wild point must not set the scale.
+    moves = sizes[sizes > 1e-6 * np.quantile(sizes, 0.99, method="lower")]
     if len(moves) < 3 or len(moves) > 0.98 * len(sizes):
         return 0.0
     spacing = moves[moves < 1.2 * moves.min()].mean()
@@ -67,7 +70,8 @@ def _standard_steps(movie: Movie, grid: np.ndarray) -> tuple[np.ndarray, np.ndar
     steps, spans = movie.steps_to_points()
     exists = spans > 0
     growth = np.maximum(spans, 1)[:, None] ** GAP_GROWTH
-    floor = grid / np.sqrt(6) + 1e-9 * np.abs(steps).max(initial=0) + 1e-300
+    longest = np.maximum.reduceat(np.abs(steps).max(axis=1, keepdims=True), movie.edges[:-1])
+    floor = grid / np.sqrt(6) + 1e-9 * np.repeat(longest, movie.lengths, axis=0) + 1e-300
 
     def mean(values: np.ndarray, chosen: np.ndarray) -> np.ndarray:
         counts = np.maximum(movie.sum_by_track(chosen.astype(float)), 1)[:, None]

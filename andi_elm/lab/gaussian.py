@@ -7,8 +7,8 @@ from scipy.special import logsumexp, polygamma
 
 from andi_elm.kernels.compiled import vectorised
 from andi_elm.lab.camera import Belief
-from andi_elm.lab.grids import ERROR_RATIOS, FLAT_SIZE_WEIGHT, LOG_ERRORS, blur_by_sampling
-from andi_elm.lab.motions import IMMOBILE_ROW, ROWS, fit_motions, step_variances
+from andi_elm.lab.grids import LOG_ERRORS, blur_by_sampling
+from andi_elm.lab.motions import ROWS, Fits, fit_motions
 from andi_elm.movie import Movie
 
 
@@ -48,7 +48,13 @@ class Evidence:
 def weigh_motions(movie: Movie, is_cut: np.ndarray, belief: Belief, tracks: np.ndarray) -> Evidence:
     """For these tracks of the movie that the belief was learnt from."""
     chosen, cuts, rows = movie.select(tracks), is_cut[movie.points_of(tracks)], belief.rows(tracks)
-    parts = [_at_exposure(chosen, cuts, belief, rows, i) for i in range(len(belief.exposures))]
+    parts = [
+        _given_errors(
+            fit_motions(chosen, cuts, float(exposure), belief.log_size_priors[tracks]),
+            belief.error_weights[rows, index],
+        )
+        for index, exposure in enumerate(belief.exposures)
+    ]
     logs = np.array([part.log_likelihood for part in parts])
     logs += np.log(belief.exposure_weights[rows].T[:, :, None])
     total = logsumexp(logs, axis=0)
@@ -63,23 +69,12 @@ def weigh_motions(movie: Movie, is_cut: np.ndarray, belief: Belief, tracks: np.n
     return Evidence(total, log_d, variance, mean(errors), mean(surprises))
 
 
-def _at_exposure(
-    movie: Movie, is_cut: np.ndarray, belief: Belief, rows: np.ndarray, index: int
-) -> Evidence:
-    exposure = float(belief.exposures[index])
-    fits = fit_motions(movie, is_cut, exposure)
+def _given_errors(fits: Fits, error_weights: np.ndarray) -> Evidence:
     # Priors are relative to flat ones.
-    by_error = belief.error_weights[rows, index].reshape(fits.counts.size, -1) * len(LOG_ERRORS)
-    by_error = blur_by_sampling(by_error, fits.counts.ravel()).reshape(*fits.counts.shape, -1)
-    by_size = (1 - belief.odd_sizes) * belief.size_weights[index] / FLAT_SIZE_WEIGHT
-    # An odd track's prior is flat in the log of its step as it is seen, error included. Flat in
-    # log K, it would favour errors so large that any small K fits.
-    odd = step_variances(exposure) / (step_variances(exposure) + 2 * ERROR_RATIOS**2)
-    odd *= belief.odd_sizes
-    odd[IMMOBILE_ROW], fits.size_places[:, :, IMMOBILE_ROW] = 1, -1
+    priors = error_weights.reshape(fits.counts.size, -1) * len(LOG_ERRORS)
+    priors = blur_by_sampling(priors, fits.counts.ravel()).reshape(*fits.counts.shape, -1)
     moments = np.zeros((*fits.peaks.shape, 5))
-    cells = fits.weights, fits.log_scales, fits.error_places, fits.size_places
-    _moments(*cells, by_error, by_size, odd, moments)
+    _moments(fits.weights, fits.log_scales, fits.error_places, priors, moments)
     flat_mass, mass, first, second, place = np.moveaxis(moments, -1, 0)
     log_scale = first / mass
     variance = second / mass - log_scale**2 + polygamma(1, fits.counts / 2)[:, :, None]
@@ -95,41 +90,31 @@ def _at_exposure(
 
 
 @vectorised
-def _between(table: np.ndarray, place: float) -> float:
-    if not 0 <= place < len(table) - 1:
-        return 0.0
-    below = int(place)
-    return table[below] + (place - below) * (table[below + 1] - table[below])
-
-
-@vectorised
 def _moments(
     weights: np.ndarray,
     log_scales: np.ndarray,
     error_places: np.ndarray,
-    size_places: np.ndarray,
-    by_error: np.ndarray,
-    by_size: np.ndarray,
-    odd: np.ndarray,
+    priors: np.ndarray,
     out: np.ndarray,
 ) -> None:
     tracks, groups, rows, ratios = weights.shape
     for track in range(tracks):
         for group in range(groups):
-            error_prior, size_prior = by_error[track, group], by_size[group]
+            prior = priors[track, group]
             for row in range(rows):
                 flat_mass = mass = first = second = mean_place = 0.0
                 for i in range(ratios):
                     cell = track, group, row, i
                     if weights[cell] > 1e-9:
-                        prior = odd[row, i] + _between(size_prior, size_places[cell])
-                        weight = weights[cell] * prior
-                        flat_mass += weight
-                        weight *= _between(error_prior, error_places[cell])
+                        place = error_places[cell]
+                        below = int(place)
+                        slope = prior[below + 1] - prior[below]
+                        weight = weights[cell] * (prior[below] + (place - below) * slope)
+                        flat_mass += weights[cell]
                         mass += weight
                         first += weight * log_scales[cell]
                         second += weight * log_scales[cell] ** 2
-                        mean_place += weight * error_places[cell]
+                        mean_place += weight * place
                 sums = out[track, group, row]
                 sums[0], sums[1], sums[2] = flat_mass, mass, first
                 sums[3], sums[4] = second, mean_place

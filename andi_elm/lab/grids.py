@@ -6,15 +6,22 @@ import numpy as np
 from scipy.special import softmax
 
 LOG_ERRORS = np.arange(-7, 3, 0.125)
-LOG_SIZES = np.arange(-3.6, 3, 0.4)  # of a step along one axis: blurred, but without the error
-ERROR_RATIOS = np.geomspace(0.005, 30, 56)  # of the error to √2K, at which each track is fitted
-# What one of LOG_SIZES weighs under a prior that is flat over ERROR_RATIOS.
-FLAT_SIZE_WEIGHT = float(np.diff(LOG_SIZES)[0] / np.ptp(np.log(ERROR_RATIOS)))
+ERROR_RATIOS = np.geomspace(
+    0.005, 30, 56
+)  # of the error to a motion's kick, at which each track is fitted
 
 
-def places(logs: np.ndarray, grid: np.ndarray) -> np.ndarray:
-    """As fractional indices into the grid."""
-    return (logs - np.float32(grid[0])) / np.float32(grid[1] - grid[0])
+def axis_groups(dim: int) -> tuple[np.ndarray, np.ndarray]:
+    """x and y are one group, and z is another, since its error is larger. Each group's first axis,
+    and how many it has."""
+    firsts = np.arange(0, dim, 2)
+    return firsts, np.diff(firsts, append=dim)
+
+
+def error_places(log_errors: np.ndarray) -> np.ndarray:
+    """As fractional indices into LOG_ERRORS, each with a next one."""
+    places = (log_errors - np.float32(LOG_ERRORS[0])) / np.float32(LOG_ERRORS[1] - LOG_ERRORS[0])
+    return places.clip(0, len(LOG_ERRORS) - 1.001)
 
 
 def blur_by_sampling(tables: np.ndarray, counts: np.ndarray) -> np.ndarray:

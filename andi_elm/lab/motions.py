@@ -1,8 +1,9 @@
 """The Gaussian motions that a track is tried against, each at every level of localisation error.
 
-A row is one motion: FBM of some α, a harmonic well, diffusion with a velocity, or rest. Its MSD is
-in units of 2K, and the error in units of √2K. Likelihoods are computed at a few nodes, and splines
-carry them to a fine grid.
+A row is one motion: FBM of some α, a harmonic well, diffusion with a velocity, or rest. Its unit is
+its kick: the part of a step that the step before does not foretell. In that unit the likelihood
+changes smoothly with α and with the error, so it is computed at a few nodes, and splines carry it
+to a fine grid.
 """
 
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from scipy.interpolate import make_interp_spline
 from scipy.special import digamma, expit, gammaln, logit, logsumexp
 
 from andi_elm.fbm import blurred_msd
-from andi_elm.lab.grids import ERROR_RATIOS, LOG_ERRORS, LOG_SIZES, places
+from andi_elm.lab.grids import ERROR_RATIOS, axis_groups, error_places
 from andi_elm.lab.likelihood import LONGEST_LAG, Predictor
 from andi_elm.movie import Movie
 
@@ -33,8 +34,23 @@ BROWNIAN_ROW = int(np.flatnonzero(ALPHAS == 1)[0])
 # frame to the next, and adds up to only a few errors over the whole track.
 MOST_CREEP, MOST_CREEP_IN_ALL = 0.4, 4.0
 
-_ALPHA_NODES = 2 * expit(np.linspace(logit(ALPHAS[0] / 2), logit(ALPHAS[-1] / 2), 13))
-_ERROR_NODES = np.array([0.005, 0.025, 0.07, 0.14, 0.25, 0.42, 0.7, 1.15, 2, 4, 10, 30])
+# A track's K is unknown, and the prior on it sways the error that many tracks seem to share. Flat
+# in log K, it favours large errors; flat in the log of the whole step, small ones. The kick with
+# this much of the error's variance is about orthogonal to the error (Cox and Reid, J. R. Stat.
+# Soc. B 49, 1, 1987), and the prior is flat in its log.
+ERROR_IN_SIZE = 0.4
+_LOG_RATIO_PRIOR = -np.log1p(ERROR_IN_SIZE * 2 * ERROR_RATIOS**2).astype(np.float32)
+
+
+def _error_axis(ratios: np.ndarray) -> np.ndarray:
+    """The log of the error's variance, but flat where it is too small or too large to matter."""
+    return np.log((ratios**2 + 0.2**2) / (ratios**2 + 15**2))
+
+
+_ALPHA_NODES = 2 * expit(np.linspace(logit(ALPHAS[0] / 2), logit(ALPHAS[-1] / 2), 15))
+_ERROR_NODES = np.interp(
+    np.linspace(*_error_axis(ERROR_RATIOS[[0, -1]]), 11), _error_axis(ERROR_RATIOS), ERROR_RATIOS
+)
 
 
 def spline_matrix(nodes: np.ndarray, fine: np.ndarray, degree: int = 5) -> np.ndarray:
@@ -42,7 +58,7 @@ def spline_matrix(nodes: np.ndarray, fine: np.ndarray, degree: int = 5) -> np.nd
     return make_interp_spline(nodes, np.eye(len(nodes)), degree)(fine)
 
 
-_TO_ERRORS = spline_matrix(np.log(_ERROR_NODES), np.log(ERROR_RATIOS)).T.astype(np.float32)
+_TO_ERRORS = np.float32(spline_matrix(_error_axis(_ERROR_NODES), _error_axis(ERROR_RATIOS)).T)
 _TO_ROWS = np.zeros((ROWS, len(_ALPHA_NODES) + len(RELAXATIONS) + len(SPEEDS)), np.float32)
 _TO_ROWS[FBM_ROWS, : len(_ALPHA_NODES)] = spline_matrix(logit(_ALPHA_NODES / 2), logit(ALPHAS / 2))
 _TO_ROWS[FBM_ROWS.stop : IMMOBILE_ROW, len(_ALPHA_NODES) :] = np.eye(IMMOBILE_ROW - FBM_ROWS.stop)
@@ -51,8 +67,7 @@ _TO_ROWS[IMMOBILE_ROW] = _TO_ROWS[BROWNIAN_ROW]
 
 @dataclass(frozen=True)
 class Fits:
-    """x and y are one group of axes, and z is another, since its error is larger. Each group's
-    scale is integrated out, under a prior that is flat in log."""
+    """Each group of axes has a scale of its own, which is integrated out."""
 
     counts: np.ndarray  # (tracks, groups): the numbers that were used
     peaks: np.ndarray  # (tracks, groups, rows): the log likelihood at the best error
@@ -60,18 +75,18 @@ class Fits:
     # Of the same shape, at the expected scale:
     log_scales: np.ndarray  # log 2K
     error_places: np.ndarray  # on LOG_ERRORS
-    size_places: np.ndarray  # on LOG_SIZES, or beyond
 
     @property
     def groups(self) -> int:
         return self.counts.shape[1]
 
 
-def fit_motions(movie: Movie, is_cut: np.ndarray, exposure: float) -> Fits:
+def fit_motions(
+    movie: Movie, is_cut: np.ndarray, exposure: float, log_size_priors: np.ndarray
+) -> Fits:
     """The movie's steps should be of the order of 1."""
     sums = _predictor(exposure).sums(movie, is_cut)
-    firsts = np.arange(0, movie.dim, 2)
-    axes = np.diff(firsts, append=movie.dim)
+    firsts, axes = axis_groups(movie.dim)
     counts = np.maximum(sums.counts, 1)[:, None] * axes
     half = counts[:, :, None, None] / 2
     shape = len(movie), -1, _TO_ROWS.shape[1], len(_ERROR_NODES)
@@ -83,21 +98,16 @@ def fit_motions(movie: Movie, is_cut: np.ndarray, exposure: float) -> Fits:
 
     log_weights = _refine(at_nodes - best)
     log_weights[:, :, IMMOBILE_ROW] += _log_creep_prior(movie.durations)[:, None]
+    log_weights[:, :, :IMMOBILE_ROW] += _LOG_RATIO_PRIOR
     peaks = log_weights.max(axis=3, keepdims=True)
     log_weights -= peaks
     weights = np.exp(np.maximum(log_weights, -30, out=log_weights), out=log_weights)
-    log_scales = _refine(log_squares - digamma(half) - np.log(2))
-    log_errors = log_scales / 2 + np.log(ERROR_RATIOS, dtype=np.float32)
-    error_places = places(log_errors, LOG_ERRORS).clip(0, len(LOG_ERRORS) - 1.001)
-    size_places = places((log_scales + np.log(step_variances(exposure))) / 2, LOG_SIZES)
-    return Fits(counts, (peaks + best)[..., 0], weights, log_scales, error_places, size_places)
-
-
-@lru_cache(maxsize=8)
-def step_variances(exposure: float) -> np.ndarray:
-    """Without the error: (rows, 1)."""
-    moving = _motion_msd(np.ones((1, 1)), ALPHAS, exposure)[0]
-    return np.append(moving, moving[BROWNIAN_ROW])[:, None].astype(np.float32)
+    log_kicks = _refine(log_squares - digamma(half) - np.log(2))  # of their variance
+    places = error_places(log_kicks / 2 + np.log(ERROR_RATIOS, dtype=np.float32))
+    log_scales = log_kicks - _log_kick_variances(exposure)
+    log_peaks = (peaks + best)[..., 0]
+    log_peaks[:, :, :IMMOBILE_ROW] += log_size_priors[:, :, None]
+    return Fits(counts, log_peaks, weights, log_scales, places)
 
 
 def row_priors(durations: np.ndarray) -> dict[str, np.ndarray]:
@@ -124,6 +134,18 @@ def _refine(at_nodes: np.ndarray) -> np.ndarray:
     return (by_row.reshape(-1, len(_ERROR_NODES)) @ _TO_ERRORS).reshape(*by_row.shape[:3], -1)
 
 
+@lru_cache(maxsize=8)
+def _log_kick_variances(exposure: float) -> np.ndarray:
+    """In units of 2K: (ROWS, 1)."""
+    moving = _kick_variances(_motion_msd(ALPHAS, exposure))
+    return np.log(np.append(moving, moving[BROWNIAN_ROW]), dtype=np.float32)[:, None]
+
+
+def _kick_variances(msd: np.ndarray) -> np.ndarray:
+    correlation = msd[2] / (2 * msd[1]) - 1
+    return msd[1] * (1 - correlation**2)
+
+
 def _log_creep_prior(durations: np.ndarray) -> np.ndarray:
     """Over the errors, relative to the flat prior of the other rows."""
     creep = np.minimum(MOST_CREEP, MOST_CREEP_IN_ALL / np.sqrt(np.maximum(durations, 1)))
@@ -134,13 +156,15 @@ def _log_creep_prior(durations: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=8)
 def _predictor(exposure: float) -> Predictor:
-    lags = np.arange(LONGEST_LAG + 1.0)[:, None]
-    msd = _motion_msd(lags, _ALPHA_NODES, exposure)[:, :, None] + 2 * _ERROR_NODES**2
+    motions = _motion_msd(_ALPHA_NODES, exposure)
+    msd = (motions / _kick_variances(motions))[:, :, None] + 2 * _ERROR_NODES**2
     msd[0] = 0
-    return Predictor(msd.reshape(len(lags), -1))
+    return Predictor(msd.reshape(len(msd), -1))
 
 
-def _motion_msd(lags: np.ndarray, alphas: np.ndarray, exposure: float) -> np.ndarray:
+def _motion_msd(alphas: np.ndarray, exposure: float) -> np.ndarray:
+    """In units of 2K: (lags, motions)."""
+    lags = np.arange(LONGEST_LAG + 1.0)[:, None]
     directed = blurred_msd(lags, 1, exposure) + (SPEEDS * lags) ** 2
     return np.hstack([blurred_msd(lags, alphas, exposure), _well(lags, exposure), directed])
 

@@ -64,7 +64,8 @@ def survey_movie(cleaned: Cleaned, exposure: float | None) -> Survey | None:
 
 def never_moves(movie: Movie) -> np.ndarray:
     """Such a track has no scale, and so no likelihood."""
-    return (movie.lengths > 1) & (movie.sum_by_track(movie.steps_to_points()[0].any(axis=1)) == 0)
+    distances = movie.sum_by_track(np.abs(movie.steps_to_points()[0]).sum(axis=1))
+    return (movie.lengths > 1) & (distances == 0)
 
 
 def _typical_step(movie: Movie, is_leap: np.ndarray) -> float:

@@ -23,7 +23,9 @@ def pooled_alpha(findings: Sequence[Findings]) -> Estimate:
     if not sum(counts):
         return UNKNOWN
     likelihoods = likelihoods_from_logs(np.concatenate(logs)).astype(float)
-    bell = _fit_bell(likelihoods)
+    doubt = np.average([found.camera.alpha_doubt for found in findings], weights=counts)
+    # Each likelihood is blurred by the doubt about the camera, and cannot show a narrower bell.
+    bell = _fit_bell(likelihoods, max(NARROWEST, doubt))
     mean = bell @ FINE_ALPHAS
     deviations = FINE_ALPHAS - mean
     spread = bell @ deviations**2
@@ -37,9 +39,7 @@ def pooled_alpha(findings: Sequence[Findings]) -> Estimate:
     movies = np.repeat(np.arange(len(findings)), counts)
     by_scatter = margin(spread * shifts / total, weights, movies)
     by_likelihood = NORMAL_REACH * spread / np.sqrt(total)
-    doubts = [found.camera.alpha_doubt for found in findings]
-    by_camera = NORMAL_REACH * np.average(doubts, weights=counts)
-    reach = np.hypot(max(by_scatter, by_likelihood), by_camera)
+    reach = np.hypot(max(by_scatter, by_likelihood), NORMAL_REACH * doubt)
     return Estimate(mean, max(mean - reach, 0), min(mean + reach, 2))
 
 
@@ -54,13 +54,16 @@ def plain_mean(alphas: Sequence[np.ndarray]) -> Estimate:
     return Estimate(mean, mean - reach, mean + reach)
 
 
-def _fit_bell(likelihoods: np.ndarray) -> np.ndarray:
+def _fit_bell(likelihoods: np.ndarray, narrowest: float) -> np.ndarray:
     def bell(centre: float, log_width: float) -> np.ndarray:
         return softmax(-(((FINE_ALPHAS - centre) / np.exp(log_width)) ** 2) / 2)
 
     def cost(parameters: np.ndarray) -> float:
         return -np.log(likelihoods @ bell(*parameters)).sum()
 
-    start = (likelihoods @ FINE_ALPHAS / likelihoods.sum(axis=1)).mean(), np.log(0.3)
-    bounds = (-2, 4), np.log([NARROWEST, WIDEST])
-    return bell(*minimize(cost, start, bounds=bounds).x)
+    centre = (likelihoods @ FINE_ALPHAS / likelihoods.sum(axis=1)).mean()
+    bounds = (-2, 4), np.log([narrowest, WIDEST])
+    # In small steps: far outside α's range the cost is flat, and a long step would end there.
+    simplex = np.array([centre, np.log(narrowest + 0.2)]) + np.array([[0, 0], [0.05, 0], [0, -0.5]])
+    options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": 1e-3}
+    return bell(*minimize(cost, simplex[0], method="Nelder-Mead", bounds=bounds, options=options).x)
