@@ -1,6 +1,6 @@
 """The motion that a movie's tracks share.
 
-It is sought on each axis from coarse to fine: one velocity for the whole movie, then one for each
+It is sought from coarse to fine: one velocity for the whole movie, then one for each
 block of frames, down to single frames. A scale is kept only if the tracks agree on it beyond chance
 (an F test), and if the typical track follows it, so that a few tracks' own motion is left alone.
 Tracks that move least weigh most.
@@ -16,8 +16,8 @@ from andi_elm.movie import Movie
 FEWEST_TRACKS, FEWEST_IN_A_BLOCK = 5, 3
 LONGEST_GAP = 10  # frames; a step over more says little of any one of them
 BLOCK_RATIO = 4
-FALSE_ALARM = 3e-4  # for each axis and scale
-MOST_DEGREES = 30  # of freedom in the test: drift that only more blocks could show is negligible
+FALSE_ALARM = 1e-3  # at each scale
+MOST_DEGREES = 30  # of freedom on an axis: drift that only more blocks could show is negligible
 HEAVIEST_SHARE = 0.2  # of the tracks share the top weight, so that no single one becomes the drift
 
 
@@ -59,12 +59,16 @@ def find_drift(movie: Movie, is_leap: np.ndarray) -> tuple[Drift, np.ndarray]:
     for width in _widths(int(clock[-1] - clock[0])):
         block = np.unique((clock - clock[0]) // width, return_inverse=True)[1]
         cells = _Cells(track, block[tick], block[-1] + 1)
-        for axis in range(movie.dim):
-            if found := _shared_velocity(cells, moves[axis]):
-                velocity, own_share = found
-                velocities[:, axis] += velocity[block]
-                moves[axis] -= velocity[block[tick]]
-                taken[cells.track_ids, axis] = own_share / width
+        if not cells.is_crowded.any():
+            continue
+        axes = {axis: _Axis(cells, moves[axis]) for axis in range(movie.dim) if moves[axis].any()}
+        if not _is_shared(cells, list(axes.values())):
+            continue
+        for axis, seen in axes.items():
+            velocity, own_share = seen.shared_velocity()
+            velocities[:, axis] += velocity[block]
+            moves[axis] -= velocity[block[tick]]
+            taken[cells.track_ids, axis] = own_share / width
     offsets = np.zeros_like(velocities)
     offsets[1:] = np.cumsum(velocities[:-1] * np.diff(clock)[:, None], axis=0)
     return Drift(clock, offsets), taken
@@ -106,53 +110,65 @@ class _Cells:
     def velocity(self, sums: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each block's weighted mean, and its total weight."""
         total = np.maximum(self.by_block(weights * self.durations), 1e-300)
-        return self.is_crowded * self.by_block(weights * sums) / total, total
+        return np.where(self.is_crowded, self.by_block(weights * sums) / total, 0), total
 
 
-def _shared_velocity(cells: _Cells, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """One for each block, and each track's share in it; or None if the tracks share none."""
-    if not cells.is_crowded.any() or not moves.any():
-        return None
-    sums = np.add.reduceat(moves, cells.firsts)
-    counts = cells.by_track(cells.durations)
-    own_velocities = cells.by_track(sums) / counts
-    squares = cells.by_track(np.add.reduceat(moves**2, cells.firsts))
-    scatter = np.maximum(squares - counts * own_velocities**2, 0)
-    # A track of a step or two borrows the others' variance.
-    step_variances = (scatter + scatter.sum() / counts.sum()) / counts
+class _Axis:
+    """How far the tracks agree on each block's velocity along one axis."""
 
-    # A track that keeps its heading would otherwise count as new evidence in every block.
-    headings = np.where(cells.per_track >= BLOCK_RATIO, own_velocities, 0)
-    tested = sums - headings[cells.track] * cells.durations
-    reliability = _reliability(cells, tested, cells.weights(tested, step_variances))
-    if not reliability:
-        return None
-    velocity = np.zeros(cells.blocks)
-    for _ in range(5):
-        weights = cells.weights(sums - velocity[cells.block] * cells.durations, step_variances)
-        velocity, total = cells.velocity(sums, weights)
-    shares = cells.is_crowded[cells.block] * weights * cells.durations / total[cells.block]
-    return reliability * velocity, reliability * cells.by_track(shares) / cells.per_track
+    def __init__(self, cells: _Cells, moves: np.ndarray) -> None:
+        self.cells = cells
+        self.sums = np.add.reduceat(moves, cells.firsts)
+        counts = cells.by_track(cells.durations)
+        own_velocities = cells.by_track(self.sums) / counts
+        squares = cells.by_track(np.add.reduceat(moves**2, cells.firsts))
+        scatter = np.maximum(squares - counts * own_velocities**2, 0)
+        # A track of a step or two borrows the others' variance.
+        self.step_variances = (scatter + scatter.sum() / counts.sum()) / counts
+
+        # A track that keeps its heading would otherwise count as new evidence in every block.
+        headings = np.where(cells.per_track >= BLOCK_RATIO, own_velocities, 0)
+        self.tested = self.sums - headings[cells.track] * cells.durations
+        weights = cells.weights(self.tested, self.step_variances)
+        velocity, total = cells.velocity(self.tested, weights)
+        residuals = weights * (self.tested - velocity[cells.block] * cells.durations)
+        crowds = cells.per_block[cells.is_crowded]
+        by_chance = (cells.by_block(residuals**2) / total)[cells.is_crowded] * crowds / (crowds - 1)
+        explained = (velocity**2 * total).sum()
+        self.chance = max(by_chance.sum(), 1e-12 * explained, 1e-300)
+        self.ratio = explained / self.chance
+        # The velocity of the other tracks in each cell's block.
+        others = np.maximum(total[cells.block] - weights * cells.durations, 1e-300)
+        self.expected = ((velocity * total)[cells.block] - weights * self.tested) / others
+        self.expected[~cells.is_crowded[cells.block]] = 0
+
+    def shared_velocity(self) -> tuple[np.ndarray, np.ndarray]:
+        """One for each block, less the part that may be chance; and each track's share in it."""
+        cells, velocity = self.cells, np.zeros(self.cells.blocks)
+        for _ in range(5):
+            residuals = self.sums - velocity[cells.block] * cells.durations
+            weights = cells.weights(residuals, self.step_variances)
+            velocity, total = cells.velocity(self.sums, weights)
+        in_crowd = np.where(cells.is_crowded[cells.block], weights * cells.durations, 0)
+        shares = cells.by_track(in_crowd / total[cells.block]) / cells.per_track
+        reliability = 1 - 1 / max(self.ratio, 1)
+        return reliability * velocity, reliability * shares
 
 
-def _reliability(cells: _Cells, sums: np.ndarray, weights: np.ndarray) -> float:
-    """The share of the blocks' mean velocities that is not chance; 0 if it may all be."""
-    velocity, total = cells.velocity(sums, weights)
-    crowded, counts = cells.is_crowded, cells.per_block[cells.is_crowded]
-    residuals = weights * (sums - velocity[cells.block] * cells.durations)
-    by_chance = (cells.by_block(residuals**2) / total)[crowded] * counts / (counts - 1)
-    explained = (velocity**2 * total).sum()
-    if not explained > 0:
-        return 0.0
-    ratio = explained / max(by_chance.sum(), 1e-12 * explained)
-    if not fdtrc(min(len(counts), MOST_DEGREES), (counts - 1).sum(), ratio) < FALSE_ALARM:
-        return 0.0
+def _is_shared(cells: _Cells, axes: list[_Axis]) -> bool:
+    """The axes are judged together, since a stage drifts in any direction."""
+    if not axes:
+        return False
+    ratio = np.mean([axis.ratio for axis in axes])
+    crowds = cells.per_block[cells.is_crowded]
+    degrees = len(axes) * np.array([min(len(crowds), MOST_DEGREES), (crowds - 1).sum()])
+    if not fdtrc(*degrees, ratio) < FALSE_ALARM:
+        return False
 
-    # Each track is set against the mean of the others.
-    others = np.maximum(total[cells.block] - weights * cells.durations, 1e-300)
-    expected = ((velocity * total)[cells.block] - weights * sums) / others * crowded[cells.block]
-    sizes = cells.by_track(expected**2 * cells.durations)
-    slopes = cells.by_track(expected * sums)[sizes > 0] / sizes[sizes > 0]
-    reliability = 1 - 1 / ratio
-    is_typical = len(slopes) >= FEWEST_TRACKS and np.median(slopes) > reliability / 2
-    return reliability if is_typical else 0.0
+    # How closely each track follows the others.
+    sizes, products = np.zeros((2, len(cells.per_track)))
+    for axis in axes:
+        sizes += cells.by_track(axis.expected**2 * cells.durations) / axis.chance
+        products += cells.by_track(axis.expected * axis.tested) / axis.chance
+    slopes = products[sizes > 0] / sizes[sizes > 0]
+    return len(slopes) >= FEWEST_TRACKS and np.median(slopes) > (1 - 1 / ratio) / 2

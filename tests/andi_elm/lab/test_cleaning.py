@@ -74,3 +74,21 @@ def test_persistent_tracks_rarely_seem_to_drift():
     rng = np.random.default_rng(4)
     movies = [film_fbm(np.full(8, 1.8), 100, 2, Camera(), rng).movie for _ in range(40)]
     assert sum(remove_faults(movie, False).drift.is_found for movie in movies) <= 2
+
+
+@pytest.mark.parametrize("angle", [0.0, 0.6, 2.2, 4.0])
+def test_a_dozen_tracks_show_a_drift_in_any_direction(angle):
+    velocity = 0.4 * np.array([np.cos(angle), np.sin(angle)])
+    paths = walks(13, 60)
+    paths[0] = 0.4 * paths[0] + np.outer(np.arange(60), [0.5, 0])
+    drift = cleaned(paths + np.outer(np.arange(60), velocity)).drift
+    np.testing.assert_allclose(drift.offsets[-1] / 59, velocity, atol=0.12)
+
+
+def test_one_wild_point_is_no_grid_and_hides_no_fault():
+    paths = walks(10, 60)
+    paths[0, 20], paths[0, 40] = 1e14, 1e14
+    paths[1, 35:] += [8, -9]
+    found = cleaned(paths)
+    assert not found.grid.any()
+    assert found.is_leap[found.movie.rows(1)].sum() == 1
