@@ -92,7 +92,7 @@ def learn_camera(
             if group:  # z has an error of its own, and takes each track's motion from x and y
                 known = np.einsum("ncp,nc->np", population.by_part, given[:-1])
                 population = fit_population(fits[index], group, _CANDIDATES, known)
-                given = _posteriors(population.log_likelihoods, _log_error_priors(grid[2]))
+                given = _posteriors(population.log_likelihoods, _log_error_priors(grid[-1]))
             error_weights[:, place, group] = given @ _CANDIDATES
     exposure_weights = _normalised(weights[:, kept].sum(axis=2))
     tempered = log_likelihoods * min(1, MOST_TELLING_TRACKS / len(sample))

@@ -43,12 +43,13 @@ def describe(
     size = np.sqrt(squares[:, :2].mean(axis=1))
     # elm-plus's likelihoods are of the stretched steps, in units of their own size.
     log_units = counts * np.log(squares).sum(axis=1) / 2
-    log_units += movie.dim * movie.sum_by_track(np.log(stretches) * is_usual)
+    log_units += movie.dim * movie.sum_by_track(np.where(is_usual, np.log(stretches), 0))
     kinds = motions.evidence_by_kind(evidence.log_likelihood, movie.durations)
     best = logsumexp(kinds, axis=1, keepdims=True)
+    leap_squares = movie.sum_by_track(np.where(is_leap, (steps**2).sum(axis=1), 0))
     faults = [
         np.sqrt(leaps),
-        np.log1p(movie.sum_by_track((steps**2).sum(axis=1) * is_leap) / size**2).clip(max=15),
+        np.log1p(leap_squares / size**2).clip(max=15),
         np.log(np.maximum(movie.durations, 1) / counts).clip(max=2),
         np.log1p(grid[:2].mean() / size).clip(max=3),
         np.full(len(movie), exposure),

@@ -115,6 +115,5 @@ def _moments(
                         first += weight * log_scales[cell]
                         second += weight * log_scales[cell] ** 2
                         mean_place += weight * place
-                sums = out[track, group, row]
-                sums[0], sums[1], sums[2] = flat_mass, mass, first
-                sums[3], sums[4] = second, mean_place
+                for i, moment in enumerate((flat_mass, mass, first, second, mean_place)):
+                    out[track, group, row, i] = moment

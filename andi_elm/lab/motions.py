@@ -142,8 +142,9 @@ def _log_kick_variances(exposure: float) -> np.ndarray:
 
 
 def _kick_variances(msd: np.ndarray) -> np.ndarray:
-    correlation = msd[2] / (2 * msd[1]) - 1
-    return msd[1] * (1 - correlation**2)
+    one_step, two_steps = msd[1:3]
+    correlation = two_steps / (2 * one_step) - 1
+    return one_step * (1 - correlation**2)
 
 
 def _log_creep_prior(durations: np.ndarray) -> np.ndarray:

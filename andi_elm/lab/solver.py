@@ -137,13 +137,11 @@ def _sizes(
     middle = np.minimum(above, 0.55) - np.maximum(above - weights, 0.45)
     log_d = (middle.clip(0) / 0.1 * sizes.log_d[rows]).sum(axis=1)
     off = sizes.log_d[rows] - mean(sizes.log_d[rows])[:, None]
-    fbm = motions.FBM_ROWS
+    covariance = (weights * off)[:, motions.FBM_ROWS] @ motions.ALPHAS
     return {
         "D": np.exp(log_d) * unit**2,
         "log_d_variance": mean(off**2 + sizes.log_d_variance[rows]),
-        "log_d_alpha_covariance": (weights * off)[:, fbm]
-        @ motions.ALPHAS
-        * ~weighed.does_leap[rows],
+        "log_d_alpha_covariance": np.where(weighed.does_leap[rows], 0, covariance),
         "error": mean(sizes.error[rows]) * unit,
     }
 

@@ -38,7 +38,8 @@ def draw_lesson(dim: int, rng: np.random.Generator) -> Lesson:
     frames = typical_frames * np.exp(0.6 * rng.standard_normal(count))
     frames = frames.clip((MIN_POINTS + 3) / (1 - camera.lost), 1000).astype(int)
     steps = np.exp(_log_uniform(0.1, 1, rng) * rng.standard_normal(count))
-    axes = np.exp((rng.random() < 0.1) * 0.5 * rng.standard_normal(dim))
+    axes_spread = 0.5 if rng.random() < 0.1 else 0
+    axes = np.exp(axes_spread * rng.standard_normal(dim))
     drawn = [_draw_path(KINDS[k], n, dim, camera.exposure, rng) for k, n in zip(kinds, frames)]
     paths = [path * step * axes for (path, _), step in zip(drawn, steps)]
     # In a large movie the exposure is all but certain, and knowing it saves time here.
@@ -82,7 +83,8 @@ def _draw_path(
         model = MODELS.index(kind)
         alpha = rng.choice(ALPHAS[ALLOWED[model]])
         age = int(frames * _log_uniform(0.05, 10, rng)) if rng.random() < AGED_SHARE else 0
-        ticks = 4 if rng.random() < (0.1 if model in (LW, SBM) else 0.25) else 1
+        undersampled_share = 0.1 if model in (LW, SBM) else 0.25
+        ticks = 4 if rng.random() < undersampled_share else 1
         return particles.aged(model, alpha, *view, min(age, 3000), ticks), alpha
     if kind == "confined":
         return particles.confined(_log_uniform(0.7, frames / 8, rng), *view), np.nan

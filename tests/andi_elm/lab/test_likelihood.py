@@ -3,8 +3,11 @@ import pytest
 
 from andi_elm.fbm import blurred_msd
 from andi_elm.lab.likelihood import LONGEST_GAP, LONGEST_LAG, Predictor
+from andi_elm.lab.motions import FBM_ROWS, fit_motions
 from andi_elm.movie import Movie
 from harness.camera import particles
+from harness.camera.movies import film_fbm
+from harness.camera.recipe import Camera
 
 ALPHAS = np.array([0.2, 1.0, 1.9])
 MSD = blurred_msd(np.arange(LONGEST_LAG + 1)[:, None], ALPHAS, 0.7)
@@ -52,3 +55,18 @@ def test_a_cut_step_and_a_long_gap_are_left_out():
     parted = sums_of(positions + 1000 * is_later[:, None], frames + LONGEST_GAP * is_later)
     assert cut.counts == parted.counts == 28
     np.testing.assert_allclose(cut.squares, parted.squares, rtol=1e-5)
+
+
+@pytest.mark.parametrize("exposure", [0.0, 1.0])
+def test_the_splines_invent_no_peak_between_their_nodes(exposure):
+    alphas = np.repeat([0.2, 1.0, 1.7, 1.8, 1.9], 3)
+    camera, rng = Camera(exposure=exposure), np.random.default_rng(3)
+    movie = film_fbm(alphas, 200, 2, camera, rng).movie
+    fits = fit_motions(movie, np.zeros(len(movie.frames), bool), exposure, np.zeros((15, 1)))
+    by_error = np.log(fits.weights[:, 0, FBM_ROWS])
+    # At a fixed α, the likelihood falls away on both sides of its best error.
+    rises_again = by_error - np.minimum(
+        np.maximum.accumulate(by_error, axis=2),
+        np.maximum.accumulate(by_error[:, :, ::-1], axis=2)[:, :, ::-1],
+    )
+    assert rises_again.min() > -2

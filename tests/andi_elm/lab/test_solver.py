@@ -37,6 +37,18 @@ def test_there_is_no_pull_toward_one(alpha):
     assert np.median(found.alpha) == pytest.approx(alpha, abs=0.09)
 
 
+@pytest.mark.parametrize(("alpha", "exposure", "error"), [(1, 0, 0.2), (1, 1, 0.5), (0.3, 1, 0.3)])
+def test_beads_of_one_size_do_not_sway_the_camera(alpha, exposure, error):
+    draws, camera = rng(), Camera(exposure=exposure, error=error)
+    paths = [particles.fbm(alpha, 80, 2, exposure, draws) for _ in range(150)]
+    assert np.median(analyse(film(paths, camera, draws)).alpha) == pytest.approx(alpha, abs=0.06)
+
+
+@pytest.mark.parametrize("frames", [30, 200])
+def test_a_movie_of_particles_at_rest_is_not_taken_for_motion(frames):
+    assert set(analyse(film([np.zeros((frames, 2))] * 12, Camera(), rng())).motion) == {"immobile"}
+
+
 @pytest.mark.parametrize("exposure", [0, 1])
 def test_the_camera_is_learnt(exposure):
     camera = Camera(exposure=exposure, error=0.3, error_in_z=3)
