@@ -76,7 +76,7 @@ def assert_no_regression(
         true,
         as_path(baseline, "baseline"),
         wanted=challenge.contests,
-        tolerances=checked_tolerances(tolerance or {}),
+        tolerances=checked_tolerances({} if tolerance is None else tolerance),
     )
     if failures := [change.text for change in found if change.fails]:
         raise AssertionError("\n".join(failures))

@@ -1,17 +1,23 @@
 """Every public function answers an argument of the wrong kind with InputError."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import andi_elm
 import harness
 from andi_elm import Elm, ElmPlus, InputError
+from harness import andi2024
 
 WRONG = [None, "text", 2.5, -1, np.nan, [None], {"a": 1}, object(), np.ones((2, 7)), 1j]
+MAY_BE_NONE = (
+    *("nodes", "seed", "first", "train", "tolerance", "columns"),
+    *("pixel_size", "frame_time", "exposure"),
+)
 ANSWERS = {(1, 1): np.ones(60)}
 
 
-def calls(data):
+def calls(cli, data):
     """Each function, with sound arguments."""
     tracks, alphas = harness.simulate(1, 1, 30)
     examples = {"tracks": tracks, "labels": alphas}
@@ -20,7 +26,18 @@ def calls(data):
     harness.write_submission(ANSWERS, "a.zip")
     settings = {"task": 1, "nodes": 5, "seed": 0}
     report = {"submissions": ["a.zip"], "truth": data, "out": "a.html", "data": data, "first": 9}
+    harness.write_submission(harness.solve("constant", data), "whole.zip")
+    accepted = {"submission": "whole.zip", "truth": data, "baseline": "baseline.json"}
+    cli("check", "whole.zip", data, "--baseline", "baseline.json", "--update")
+    spots = pd.DataFrame({"particle": 0, "frame": range(20), "x": tracks[0][:20, 0]})
+    screening = {"tracks": spots, "method": "tamsd", "dim": 1, "columns": {}}
+    screening |= {"changepoint": False, "keep_drift": False, "group_columns": []}
+    screening |= {"pixel_size": 0.1, "frame_time": 0.1, "exposure": 0.5}
     return [
+        *simulator_calls(),
+        (harness.assert_no_regression, accepted | {"tolerance": {"mae": 0.1}}),
+        (harness.predict, screening),
+        (harness.screen, screening),
         (Elm, settings),
         (ElmPlus, settings),
         (Elm(1).set_params, settings),
@@ -44,19 +61,41 @@ def calls(data):
     ]
 
 
+def simulator_calls():
+    state = andi2024.State(k=(1, 0), alpha=(1, 0))
+    model, chances = andi2024.SingleState(state), {"binding": 1, "unbinding": 0}
+    discs = {"free": state, "count": 1, "radius": 1}
+    film = {"model": model, "particles": 3, "frames": 20, "side": 2, "window": 2, "shortest": 3}
+    recipe, size = andi2024.Recipe(**film), {"fields": 1, "seed": 0}
+    return [
+        (andi2024.SingleState, {"state": state}),
+        (andi2024.MultiState, {"states": [state], "transitions": [[1]]}),
+        (andi2024.Traps, discs | chances),
+        (andi2024.Confinement, discs | {"confined": state, "escape": 0}),
+        (andi2024.Dimers, {"monomer": state, "dimer": state, "radius": 1} | chances),
+        (andi2024.Recipe, film | {"error": 0}),
+        (andi2024.simulate_experiment, {"recipe": recipe} | size),
+        (andi2024.write_simulation, {"folder": "simulated", "recipes": [recipe]} | size),
+    ]
+
+
 def is_allowed(function, name, value):
+    if value is None and name == "dim":
+        return function in (harness.predict, harness.screen)
     if value is None:
-        return name in ("nodes", "seed", "first", "train") or (name, function) == (
-            "data",
-            harness.write_report,
-        )
+        return name in MAY_BE_NONE or (name == "data" and function is harness.write_report)
     if isinstance(value, str):
-        return name == "path" and function in (andi_elm.save, harness.write_submission)
+        is_output = name == "path" and function in (andi_elm.save, harness.write_submission)
+        return is_output or name == "folder"
+    if name in ("pixel_size", "frame_time", "radius", "side", "shortest", "error"):
+        return isinstance(value, float) and value > 0
+    if name == "tracks" and function in (harness.predict, harness.screen):
+        return isinstance(value, np.ndarray)
     return name == "seed" and isinstance(value, int)
 
 
 def test_a_wrong_argument_raises_input_error(cli, data):
-    for function, sound in calls(data):
+    for function, sound in calls(cli, data):
         if function is not harness.write_report:  # which is slow, and has tests of its own
             function(**sound)
         for name in sound:

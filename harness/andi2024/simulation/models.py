@@ -77,6 +77,8 @@ class MultiState(Model):
     name = "multi_state"
 
     def __init__(self, states: Sequence[State], transitions: Sequence[Sequence[float]]) -> None:
+        if not (isinstance(states, Sequence) and states):
+            raise InputError(f"the states are a list of State, not {shown(states)}")
         _require_states(*states)
         self.states = list(states)
         self.transitions = as_floats(transitions, "the table of transitions")
