@@ -25,7 +25,7 @@ class Segments(NamedTuple):
         return Segments(*table.T)
 
 
-SEGMENT_COLUMNS = ("changepoint", "model1", "alpha1", "model2", "alpha2")
+SEGMENT_COLUMNS = Segments._fields
 
 
 @dataclass(frozen=True)

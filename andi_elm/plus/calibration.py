@@ -10,6 +10,7 @@ LENGTH_BANDS = (10, 16, 26, 45, 80, 140, 250, 400, 650, 1001)
 FEWEST_IN_A_BAND = 300
 NARROWEST = 0.004  # of a mean error on one side
 LEAST_PROBABILITY = 1e-4
+ALPHA, BELOW, ABOVE = range(3)  # a head's outputs: α, and the mean error on each side of it
 
 
 @dataclass(frozen=True)
@@ -38,18 +39,18 @@ def intervals(outputs: np.ndarray, lengths: np.ndarray, calibration: Calibration
     """The mean errors below and above α, times a factor that depends on the length."""
     centres = np.log(LENGTH_BANDS[:-1]) + np.diff(np.log(LENGTH_BANDS)) / 2
     factor = np.interp(np.log(lengths), centres, calibration.values)[:, None]
-    return outputs[:, :1] + factor * _widths(outputs) * [-1, 1]
+    return outputs[:, ALPHA, None] + factor * _widths(outputs) * [-1, 1]
 
 
 def calibrate_intervals(
     outputs: np.ndarray, lengths: np.ndarray, alphas: np.ndarray
 ) -> Calibration:
     """Split conformal prediction: in each band, the factor that covers 90% of the truth."""
-    needed = ((alphas - outputs[:, 0])[:, None] * [-1, 1] / _widths(outputs)).max(axis=1)
+    needed = ((alphas - outputs[:, ALPHA])[:, None] * [-1, 1] / _widths(outputs)).max(axis=1)
     bands = (needed[(lengths >= low) & (lengths < stop)] for low, stop in pairwise(LENGTH_BANDS))
     pooled = (band if len(band) >= FEWEST_IN_A_BAND else needed for band in bands)
     return Calibration(np.array([np.quantile(band, COVERAGE) for band in pooled]))
 
 
 def _widths(outputs: np.ndarray) -> np.ndarray:
-    return np.maximum(outputs[:, 1:3], 0) + NARROWEST
+    return np.maximum(outputs[:, [BELOW, ABOVE]], 0) + NARROWEST

@@ -71,9 +71,8 @@ def fit_changepoint(
     targets = np.column_stack([2 * shares, np.where(is_inside, 0.5, 0), 0.3 * _ramps(shares)])
     first, passed, second = _stack(features, targets, nodes, rng)
     second = second.fit(passed, targets[:, :2])
-    return first, replace(
-        second, readout=second.readout * np.array([TASK3_POINTS / 2, 2], np.float32)
-    )
+    unscaled = second.readout * np.array([TASK3_POINTS / 2, 2], np.float32)
+    return first, replace(second, readout=unscaled)
 
 
 def _ramps(shares: np.ndarray, count: int = 8) -> np.ndarray:

@@ -68,9 +68,8 @@ class Layer:
     def gradients(self, inputs: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """By the standardised inputs, of a random mix of the outputs for each row."""
         nodes = len(self.biases)
-        mixed = (
-            rng.standard_normal((len(inputs), self.readout.shape[1]), np.float32) @ self.readout.T
-        )
+        mixes = rng.standard_normal((len(inputs), self.readout.shape[1]), np.float32)
+        mixed = mixes @ self.readout.T
         slopes = (1 - self.hidden(inputs)[:, :nodes] ** 2) * mixed[:, :nodes]
         return slopes @ self.weights.T.astype(np.float32) @ self.directions.T + mixed[:, nodes:-1]
 

@@ -11,6 +11,7 @@ from andi_elm.arguments import as_whole_number
 from andi_elm.constants import ALPHA_MAX, ALPHA_MIN, DIMS, FULL_POINTS, TASK3_POINTS
 from andi_elm.errors import InputError
 from andi_elm.plus import calibration, heads
+from andi_elm.plus.calibration import ALPHA
 from andi_elm.plus.features.families import plus_features
 from andi_elm.plus.layer import Layer
 from andi_elm.prediction import Prediction
@@ -93,7 +94,7 @@ class ElmPlus(Solver):
         head = fit(features[used], labels[used, 0], nodes, rng)
         outputs = heads.run_head(head, features[held])
         if self.task == 1:
-            outputs[:, 0] = outputs[:, 0].clip(ALPHA_MIN, ALPHA_MAX)
+            outputs[:, ALPHA] = outputs[:, ALPHA].clip(ALPHA_MIN, ALPHA_MAX)
             found = calibration.calibrate_intervals(outputs, lengths[held], labels[held, 0])
         else:
             found = calibration.calibrate_probabilities(outputs, labels[held, 0])
@@ -107,13 +108,13 @@ class ElmPlus(Solver):
         def exponent(name: str) -> np.ndarray:
             """α, then the mean errors below and above it."""
             outputs = run(name)
-            outputs[:, 0] = outputs[:, 0].clip(ALPHA_MIN, ALPHA_MAX)
+            outputs[:, ALPHA] = outputs[:, ALPHA].clip(ALPHA_MIN, ALPHA_MAX)
             return outputs
 
         if self.task == 1:
             outputs = exponent("main")
             ends = calibration.intervals(outputs, tracks.lengths, self.parts["calibration"])
-            return Prediction(alpha=outputs[:, 0], interval=ends.clip(ALPHA_MIN, ALPHA_MAX))
+            return Prediction(alpha=outputs[:, ALPHA], interval=ends.clip(ALPHA_MIN, ALPHA_MAX))
         if self.task == 2:
             found = calibration.probabilities(run("main"), self.parts["calibration"])
             return Prediction(probabilities=found)
@@ -121,9 +122,9 @@ class ElmPlus(Solver):
         segments = Segments(
             changepoint=position.clip(1, TASK3_POINTS - 1),
             model1=run("model1").argmax(axis=1),
-            alpha1=exponent("alpha1")[:, 0],
+            alpha1=exponent("alpha1")[:, ALPHA],
             model2=run("model2").argmax(axis=1),
-            alpha2=exponent("alpha2")[:, 0],
+            alpha2=exponent("alpha2")[:, ALPHA],
         )
         return Prediction(segments=np.column_stack(segments), detection=is_inside)
 

@@ -43,8 +43,9 @@ def files_in(*paths: Path | None) -> list[Path]:
 
 
 def _read_name(path: Path) -> tuple[str, int]:
-    if named := re.search(r"(task|ref|labels)[ _-]?([123])(?!\d)", path.name.lower()):
-        return named[1], int(named[2])
+    pattern = r"(?P<stem>task|ref|labels)[ _-]?(?P<task>[123])(?!\d)"
+    if named := re.search(pattern, path.name.lower()):
+        return named["stem"], int(named["task"])
     raise InputError(
         f"cannot tell which task {path} is for: its name must hold task1, task2 or task3 "
         "(tracks, or a submission), or ref1, ref2 or ref3 (truth)"
@@ -52,8 +53,8 @@ def _read_name(path: Path) -> tuple[str, int]:
 
 
 def _task_of(name: str, stem: str) -> int | None:
-    named = re.fullmatch(rf"{stem}([123])\.(txt|csv|tsv)", name.lower())
-    return int(named[1]) if named else None
+    named = re.fullmatch(rf"{stem}(?P<task>[123])\.(txt|csv|tsv)", name.lower())
+    return int(named["task"]) if named else None
 
 
 def _folder_files(folder: Path, stem: str) -> dict[PurePosixPath, Source]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,13 +27,6 @@ Answers = dict[Subtask, np.ndarray]
 class Metric(edition.Metric):
     per_track: Callable[[np.ndarray, np.ndarray], np.ndarray]  # of predictions and truth
     of_mean: Callable[[np.ndarray], np.ndarray] = np.asarray
-
-    @property
-    def higher_is_better(self) -> bool:
-        return self.best > 0
-
-    def gain(self, new: Any, old: Any) -> Any:
-        return new - old if self.higher_is_better else old - new
 
 
 @dataclass(frozen=True)
@@ -93,7 +86,6 @@ TASKS = {
     2: Task("model", FORMS[2], (_F1,)),
     3: Task("changepoint", FORMS[3], (_RMSE, _SEGMENT_MAE, _SEGMENT_F1)),
 }
-SEGMENTS = FORMS[3].answer_columns
 METRICS = {metric.key: metric for metric in TASKS[3].metrics}  # for labels and directions
 DECIMALS = 5  # of a submission
 

@@ -1,7 +1,5 @@
 """A method at work on the subtasks of 2020: trained when first needed, and its answers checked."""
 
-from typing import Any
-
 import numpy as np
 
 from andi_elm.errors import InputError
@@ -25,17 +23,12 @@ class Entrant:
         self.needs_training = entry.needs_training
         self.training = TrainingRecord()
         self._guard = Guard(seed, subtask, entry.user_class)
-        self.outputs: list[np.ndarray] = []  # for screening, until it uses `Analyst`
         self._has_learnt = False
         self._batches = self._tracks = 0  # predicted so far
         self._parts: set[str] = set()  # of the batch before
         with self._guard.call("train", "create"):
             self._predictor = entry.create(subtask, seed)
             self.training = self._predictor.training
-
-    @property
-    def method(self) -> Any:
-        return self._predictor
 
     @property
     def failure(self) -> str | None:
@@ -68,7 +61,6 @@ class Entrant:
                 self._check(prediction)
                 self._batches, self._tracks = self._batches + 1, self._tracks + len(tracks)
                 self._parts = set(prediction.parts())
-                self.outputs = [prediction.answer(self.subtask.task)]
                 return prediction
         return None
 

@@ -27,7 +27,6 @@ class Run:
     fingerprints: dict[Subtask, str] = field(default_factory=dict)  # of the test tracks
     failures: dict[Subtask, str] = field(default_factory=dict)
     trained_on: str = ""  # in words; empty for a method that was not trained here
-    training_tracks: dict[Subtask, int] = field(default_factory=dict)  # where the number is known
     leaks: dict[Subtask, int] = field(default_factory=dict)  # test tracks trained on, if any
     may_leak_more: bool = False  # the earliest model files know only their first track
 
@@ -81,8 +80,6 @@ def run_method(entry: Entry, test: TestSet, training: Training, seed: int = 0) -
         if leaked := searches[subtask].count():
             run.leaks[subtask] = leaked
             run.may_leak_more |= entrant.training.marks is None
-        if entrant.training.tracks:
-            run.training_tracks[subtask] = entrant.training.tracks
         descriptions.add(_describe(entrant.training, entry))
     run.trained_on = "; ".join(sorted(descriptions - {""}))
     return run

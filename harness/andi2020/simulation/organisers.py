@@ -7,6 +7,8 @@ import numpy as np
 from andi_elm.constants import FULL_POINTS, MODELS
 from andi_elm.errors import InputError
 
+WALKERS = {1: "oneD", 2: "twoD", 3: "threeD"}  # their class for each dimension
+
 
 def organisers_walks(
     models: np.ndarray, alphas: np.ndarray, dim: int, rng: np.random.Generator
@@ -19,7 +21,7 @@ def organisers_walks(
             "the organisers' walks need version 0.0.3 of their package (2.x makes other data): "
             f"pip install andi-datasets==0.0.3 fbm h5py tqdm ({error})"
         ) from None
-    walker = getattr(diffusion_models, ("oneD", "twoD", "threeD")[dim - 1])()
+    walker = getattr(diffusion_models, WALKERS[dim])()
     callers_state = np.random.get_state()
     np.random.seed(rng.integers(2**32, size=4))
     try:

@@ -29,7 +29,8 @@ ALLOWED[LW] = ALPHAS >= 1
 
 def draw_labels(task: int, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Models and exponents. Task 1 is uniform in α, the others in the model."""
-    weights = ALLOWED / ALLOWED.sum(axis=0 if task == 1 else 1, keepdims=True)
+    models_of_alpha, alphas_of_model = ALLOWED.sum(axis=0), ALLOWED.sum(axis=1, keepdims=True)
+    weights = ALLOWED / (models_of_alpha if task == 1 else alphas_of_model)
     cumulative = np.cumsum(weights)
     cell = np.searchsorted(cumulative / cumulative[-1], rng.random(count), side="right")
     return cell // len(ALPHAS), ALPHAS[cell % len(ALPHAS)]

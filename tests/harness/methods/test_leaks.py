@@ -73,7 +73,7 @@ def leaky(cli, data, tmp_path):
 @pytest.mark.parametrize("method", ["elm", Learner])
 def test_a_run_counts_its_leaks_and_names_its_training_set(data, leaky, method):
     run = run_method(load_method(method), FileTestSet(data, ONE), file_training(leaky))
-    assert (run.leaks, run.training_tracks) == ({(1, 2): 60}, {(1, 2): 90})
+    assert run.leaks == {(1, 2): 60}
     assert run.trained_on == "leaky"
     clean = run_method(load_method(method), FileTestSet(data, ONE), simulated_training(50, 3))
     assert (clean.leaks, clean.leak_message()) == ({}, None)
