@@ -13,12 +13,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-import pandas as pd
 from scipy.linalg import blas
 
 from andi_elm.paper.solver import draw_network, encode, task_features
 from andi_elm.tracks import Tracks
-from benchmarks import plain
+from benchmarks import plain, predict_cost
 from benchmarks.peers import NODES
 from benchmarks.timing import ANDI_ELM, FIRST_RELEASE, best_of, cost_of, first_release, output_of
 from harness import read_tracks
@@ -26,6 +25,7 @@ from harness.andi2020.simulation.stream import join_batches, simulate_batches
 from harness.andi2020.track_files import format_tracks
 
 TRACKS = 10_000
+BEADS, SAMPLE = Path("../shared/beads/water_400nm.csv"), Path("examples/simulated_spots.csv")
 PEERS = (".venv-peers/bin/python", "-m", "benchmarks.peers")
 # The peers' time is in proportion to the tracks, and all 10,000 would take them half an hour.
 GENERATORS = {"2.1.13": (PEERS, 2000), "0.0.3": ((sys.executable, *PEERS[1:]), 300)}
@@ -150,21 +150,19 @@ def commands(folder: Path) -> None:
         print(f"{words[0]}:", min(cost_of(*ANDI_ELM, *words) for _ in range(3)))
 
 
+def first(folder: Path) -> None:
+    """On real tracks, where they are at hand."""
+    tracks = BEADS if BEADS.exists() else SAMPLE
+    print(f"{tracks.name}, from an empty cache:")
+    predict_cost.first_run(folder, str(tracks))
+
+
 def scale(folder: Path) -> None:
     for times in (1, 10):
-        n, data, spots = times * TRACKS, folder / "scale", folder / "spots.csv"
+        n, data = times * TRACKS, folder / "scale"
         print(f"simulate, {n:,} a subtask:", cost_of(*ANDI_ELM, "simulate", data, "--n", n))
         out = folder / "scale.zip"
         print(f"submit, {n:,} a subtask:", cost_of(*ANDI_ELM, "submit", data, "--out", out))
-        points = drawn(3, 2, times * 5000)[0].values.reshape(-1, 2, 200)
-        particle, frame = np.divmod(np.arange(points[:, 0].size), 200)
-        axes = {"x": points[:, 0].ravel().round(5), "y": points[:, 1].ravel().round(5)}
-        table = pd.DataFrame({"particle": particle, "frame": frame, **axes})
-        table.sample(frac=1, random_state=0).to_csv(spots, index=False)
-        out = folder / "results.csv"
-        print(
-            f"predict, {len(table):,} points:", cost_of(*ANDI_ELM, "predict", spots, "--out", out)
-        )
 
 
 def compiling(folder: Path) -> None:
@@ -176,7 +174,7 @@ def compiling(folder: Path) -> None:
         print(f"first compile, {method}: {cold.seconds - warm.seconds:.0f} s")
 
 
-USUAL: list[Callable[[Path], None]] = [whole, fit, simulate, features, files, plus, commands]
+USUAL: list[Callable[[Path], None]] = [whole, fit, simulate, features, files, plus, commands, first]
 PARTS = {part.__name__: part for part in (*USUAL, scale, compiling)}
 
 if __name__ == "__main__":
