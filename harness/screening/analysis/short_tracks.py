@@ -5,7 +5,7 @@ each axis, and the covariance De/3 − σ² with the next (Berglund, Phys. Rev. 
 Lengths are the movie's, and times are in frames.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,6 +53,24 @@ class ShortTracks:
         motion = (self.steps**2 - 2 * self.errors**2).mean(axis=2)
         return self._mean(motion / (2 * (np.maximum(self.spans, 1) - self.exposure / 3)))
 
+    @property
+    def is_pair(self) -> np.ndarray:
+        """Whether each step and the next are both true steps."""
+        return (self.spans[:, :-1] > 0) & (self.spans[:, 1:] > 0)
+
+    def doubt(self) -> float | None:
+        """How far the camera may shift their mean D, as a deviation; None if too few can tell.
+
+        If the camera is wrong, or they are not Brownian, neighbouring steps have another covariance
+        than expected, and D is off by as much.
+        """
+        if self.is_pair.sum() < FEWEST_PAIRS:
+            return None
+        expected = self.unbiased() * self.exposure / 3 - np.mean(self.errors**2)
+        products = (self.steps[:, :-1] * self.steps[:, 1:]).mean(axis=2)
+        misfits = (products - expected[:, None])[self.is_pair]
+        return float(np.sqrt(misfits.mean() ** 2 + misfits.var() / len(misfits)))
+
     def log_likelihoods(self, grid: np.ndarray) -> np.ndarray:
         """Of shape (tracks, the D of the grid)."""
         logs = np.zeros((len(self.steps), len(grid)), np.float32)
@@ -79,7 +97,7 @@ def camera_for_short_tracks(found: Findings, exposure: float | None) -> Camera:
     if long_points >= ENOUGH_LONG_POINTS:
         return found.camera
     short = ShortTracks.of(found)
-    is_pair = (short.spans[:, :-1] > 0) & (short.spans[:, 1:] > 0)
+    is_pair = short.is_pair
     if is_pair.sum() < max(long_points, FEWEST_PAIRS):
         return found.camera
     first, second = short.steps[:, :-1][is_pair], short.steps[:, 1:][is_pair]
@@ -93,9 +111,7 @@ def camera_for_short_tracks(found: Findings, exposure: float | None) -> Camera:
     if exposure is None:  # at least what the covariance needs
         exposure = float(np.clip(3 * covariances[0] / d, short.exposure, 1))
     errors = np.sqrt(np.maximum(d * exposure / 3 - covariances, 0))
-    # Neighbouring steps of FBM have the correlation 2^(α−1) − 1.
-    doubt = chance / (2 * d * np.log(2))
-    return Camera(exposure, errors, max(doubt, found.camera.alpha_doubt))
+    return replace(found.camera, exposure=exposure, errors=errors)
 
 
 def _one_axis(

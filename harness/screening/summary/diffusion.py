@@ -51,6 +51,8 @@ class MovieSteps:
             np.nan_to_num(found.alpha[is_long], nan=1), np.ones_like(self._short.counts)
         )
         self.camera_doubts = self.d * found.camera.alpha_doubt * _log_d_by_alpha(alphas)
+        if (doubt := self._short.doubt()) is not None:
+            self.camera_doubts[len(long_d) :] = doubt / frame_time
         self.apparent = (
             np.append((found.D + found.error**2)[is_long], self._short.apparent()) / frame_time
         )

@@ -126,7 +126,7 @@ def _caveats(footage: list[Footage], findings: Sequence[Findings]) -> list[str]:
         caveats.append("a movie's tracks are too short to show the error, so its D includes it")
     noise = np.concatenate([(f.error**2 / f.D)[~np.isnan(f.alpha)] for f in findings])
     if len(noise) and np.median(noise) > MOST_NOISE:
-        caveats.append("the error is nearly as large as the steps, so α may be too low")
+        caveats.append("the error is nearly as large as the steps, so α is less sure")
     if len(by_frame_time(footage)) > 1:
         caveats.append("the frame times differ, and D depends on them unless α is 1")
     return caveats

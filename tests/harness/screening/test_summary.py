@@ -42,7 +42,16 @@ def test_a_movie_of_only_short_tracks_has_a_d_without_its_error(spots):
     row = only_row(spots([3, 5, 8] * 300, error=0.6, lost=0.1), exposure=0)
     assert np.isnan(row["alpha"])
     assert row["D"] == pytest.approx(0.5, rel=0.25)  # 0.86 with the error left in
+    assert 0.3 < row["D_low"] < 0.5 < row["D_high"] < 0.8
     assert "includes it" in only_row(spots([2] * 20))["note"]
+
+
+@pytest.mark.parametrize("believed_error", [0.1, 0.4, 0.6])
+def test_short_tracks_show_how_far_a_wrong_camera_shifts_their_d(spots, believed_error):
+    walks = spots([5] * 2000, error=0.4)[["x", "y"]].to_numpy().reshape(-1, 5, 2)
+    steps = np.diff(walks, axis=1)
+    short = ShortTracks(steps, np.ones(steps.shape[:2], int), 0, np.full(2, believed_error))
+    assert short.doubt() == pytest.approx(abs(short.unbiased().mean() - 0.5), abs=0.03)
 
 
 def test_the_likelihood_of_a_short_track_is_the_gaussians():
