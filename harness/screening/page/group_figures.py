@@ -21,8 +21,6 @@ def msd(curves: Tables, length: str, time: str) -> Figure:
         for _, curve in table.groupby("frame_time"):
             axes.plot(curve["lag"], curve["msd"], "o", color=colour)
             axes.plot(curve["lag"], curve["fitted"], color=colour, linewidth=1)
-    axes.set_ylim(np.multiply(axes.get_ylim(), [0.7, 1.4]).tolist())  # bars may reach down to 0
-    for table, colour in zip(curves.values(), GROUP_COLOURS):
         axes.vlines(table["lag"], table["msd_low"], table["msd_high"], colour, linewidth=0.8)
     log_ticks(axes, "xy")
     return _with_key(figure, curves)

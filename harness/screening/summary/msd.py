@@ -57,7 +57,8 @@ def _by_lag(findings: Sequence[Findings]) -> Iterator[tuple[int, dict[str, float
         own = sums / np.maximum(pairs, 1)
         mean = weights @ own
         reach = margin(weights * (own - mean), weights, movie_of_track) or np.nan
-        ends = {"msd_low": np.maximum(mean - reach, 0), "msd_high": mean + reach}
+        factor = np.exp(reach / mean) if mean else 1  # squares are skewed, and never negative
+        ends = {"msd_low": mean / factor, "msd_high": mean * factor}
         yield lag, {"msd": mean, **ends, "fitted": weights @ fitted, "pairs": int(pairs.sum())}
 
 
