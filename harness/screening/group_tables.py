@@ -40,12 +40,14 @@ def states_table(states: pd.DataFrame) -> Table:
             f"{number(row.D)} {row.length_unit}²/{row.time_unit}",
             f"{row.share:.0%}",
             f"{number(row.dwell)} {row.time_unit}" if row.dwell < np.inf else "never left",
+            f"{row.exits:,}",
             _rates(leaving, row.time_unit),
         ]
         for row, leaving in zip(states.itertuples(), rates)
     ]
-    header = ["group", "state", "motion", "α", "D", "share", "mean stay", "rates"]
-    return Table("States", header, rows, "The shares are of the points.")
+    header = ["group", "state", "motion", "α", "D", "share", "mean stay", "exits", "rates"]
+    note = "The shares are of the points. Stays and rates rest on the exits that were seen."
+    return Table("States", header, rows, note)
 
 
 def _rates(leaving: np.ndarray, unit: str) -> str:

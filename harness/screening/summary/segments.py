@@ -18,7 +18,10 @@ SEGMENT_COLUMNS = [
     *("file", "track", "first_frame", "last_frame", "state", "alpha", "K", "motion"),
     *("D", "points", "group", "movie", *UNITS),
 ]
-STATE_COLUMNS = ["group", "state", "alpha", "K", "motion", "D", "share", "dwell", "segments"]
+STATE_COLUMNS = [
+    *("group", "state", "alpha", "K", "motion", "D"),
+    *("share", "dwell", "segments", "exits"),
+]
 
 
 @dataclass(frozen=True)
@@ -126,6 +129,8 @@ def state_table(segmented: Sequence[Segmented]) -> pd.DataFrame:
 
 def _states(group: Segmented) -> pd.DataFrame:
     states, count = group.found.states, len(group.found.states.share)
+    segments = group.found.segments
+    is_left = (np.diff(segments.movie) == 0) & (np.diff(segments.track) == 0)
     rates = significant(states.rates / group.frame_time)
     columns = {
         "group": group.name,
@@ -134,7 +139,8 @@ def _states(group: Segmented) -> pd.DataFrame:
         "motion": states.motion,
         "share": states.share.round(DECIMALS),
         "dwell": significant(states.dwell * group.frame_time),
-        "segments": np.bincount(group.found.segments.state, minlength=count),
+        "segments": np.bincount(segments.state, minlength=count),
+        "exits": np.bincount(segments.state[:-1][is_left], minlength=count),
         **{f"rate_to_{state + 1}": rates[:, state] for state in range(count)},
     }
     return pd.DataFrame(columns | group.units)

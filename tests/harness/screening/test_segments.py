@@ -20,16 +20,7 @@ def test_segments_and_states_are_in_the_files_frames_and_the_users_units(cli):
     outputs = "--out", "r.csv", "--segments", "g.csv", "--states", "s.csv"
     cli("predict", "in.csv", "--pixel-size", 0.1, "--frame-time", 0.01, *outputs)
     segments, states = pd.read_csv("g.csv"), pd.read_csv("s.csv")
-    assert list(segments)[:8] == [
-        "file",
-        "track",
-        "first_frame",
-        "last_frame",
-        "state",
-        "alpha",
-        "K",
-        "motion",
-    ]
+    assert ",".join(segments).startswith("file,track,first_frame,last_frame,state,alpha,K,motion,")
     by_track = segments.groupby("track", sort=False)
     assert list(by_track.groups) == [f"t{n}" for n in range(12)]
     assert set(by_track["first_frame"].min()) == {1000}
@@ -37,6 +28,7 @@ def test_segments_and_states_are_in_the_files_frames_and_the_users_units(cli):
     slow = segments[segments["state"] == 1]
     assert slow["first_frame"].median() == pytest.approx(1060, abs=3)
     assert slow["last_frame"].median() == pytest.approx(1118, abs=3)
+    assert states["exits"].tolist() == [12, 12]
     assert states["share"].tolist() == pytest.approx([1 / 3, 2 / 3], abs=0.03)
     assert states["D"][1] == pytest.approx(1.5**2 / 2 * 0.01 / 0.02, rel=0.25)
     assert states["K"][1] == pytest.approx(states["D"][1] * 0.02 ** (1 - states["alpha"][1]), 1e-3)
