@@ -1,10 +1,9 @@
 """elm-states on users' movies: how seldom it splits a steady track, and how well it finds changes.
 
-python -m benchmarks.states_movies [--purpose tuning] [--beads water_400nm.csv]
+python -m benchmarks.states_movies [steady] [switching] [challenge] [--beads water_400nm.csv ...]
 """
 
 import argparse
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,32 +18,28 @@ from benchmarks.states_recipes import random_experiment
 from harness.andi2024 import single
 from harness.camera import particles
 from harness.camera.conditions import CONDITIONS
+from harness.camera.movies import simulate_movie
 from harness.camera.recipe import Camera, film
 
-TRACKS, FRAMES = 150, 200
+TRACKS, FRAMES, FEW_FRAMES = 100, 200, 40
+DIMS = (1, 2, 3)
 SIZES, LEAVING = np.array([0.25, 1.0]), np.array([0.02, 0.04])  # of two states' steps; a frame
+FIELDS = 20  # of the challenge, each from an experiment of its own
 
 
-def steady_movies(purpose: str) -> Iterator[tuple[str, Movie]]:
-    for name, camera in CONDITIONS.items():
-        for frames in (FRAMES, 40):
-            rng = random_stream(0, "states", purpose, name, frames)
-            alphas, sizes = rng.integers(4, 37, TRACKS) / 20, rng.lognormal(0, 0.2, TRACKS)
-            yield f"{name}, {frames} frames", _filmed(alphas, sizes, frames, 2, camera, rng)
-    rng = random_stream(0, "states", purpose, "populations")
+def mixed_populations(dim: int, purpose: str) -> Iterator[tuple[str, Movie]]:
+    """Tracks that differ from each other, but never change."""
+    rng, camera = random_stream(0, "states", purpose, "populations", dim), CONDITIONS["blur"]
+    rest = (FRAMES, dim, camera.exposure, rng)
     populations = {
-        "D over two decades": 10 ** rng.uniform(-0.5, 0.5, TRACKS),
-        "two values of D": rng.choice([0.5, 1.5], TRACKS),
+        "D over two decades": lambda: 10 ** rng.uniform(-0.5, 0.5) * particles.fbm(1, *rest),
+        "two values of D": lambda: rng.choice([0.5, 1.5]) * particles.fbm(1, *rest),
+        "half immobile": lambda: rng.choice([0, 1]) * particles.fbm(1, *rest),
+        "confined": lambda: particles.confined(rng.uniform(1, 10), *rest),
+        "directed": lambda: particles.directed(rng.uniform(0, 1), *rest),
     }
-    for name, sizes in populations.items():
-        for dim in (1, 2, 3):
-            movie = _filmed(np.ones(TRACKS), sizes, FRAMES, dim, CONDITIONS["blur"], rng)
-            yield f"{name}, {dim}D", movie
-
-
-def _filmed(alphas, sizes, frames, dim, camera, rng) -> Movie:
-    walks = [particles.fbm(alpha, frames, dim, camera.exposure, rng) for alpha in alphas]
-    return film([size * walk for size, walk in zip(sizes, walks)], camera, rng)
+    for name, draw in populations.items():
+        yield name, film([draw() for _ in range(TRACKS)], camera, rng)
 
 
 def switching_movie(camera: Camera, dim: int, rng: np.random.Generator) -> tuple[Movie, np.ndarray]:
@@ -68,22 +63,38 @@ def read_beads(path: str) -> Movie:
 
 
 def report_splits(name: str, movie: Movie) -> None:
-    started = time.process_time()
     found = find_states([movie])
     split = np.mean(np.bincount(found.segments.track) > 1)
-    seconds = time.process_time() - started
-    print(f"{name:28} {split:6.1%} split, {len(found.states.K)} state(s), {seconds:.1f} CPU s")
+    print(f"{name:24} {movie.dim}D {split:6.1%} split, {len(found.states.K)} state(s)")
 
 
-def report_switching(name: str, dim: int, purpose: str) -> None:
-    rng = random_stream(0, "states", purpose, "switching", name, dim)
-    movie, truth = switching_movie(CONDITIONS[name], dim, rng)
-    found = find_states([movie])
-    segments, states = found.segments, found.states
-    rows = zip(segments.track, segments.first_frame, segments.last_frame, segments.state)
-    right = np.concatenate([truth[track, a : b + 1] == state for track, a, b, state in rows])
-    print(f"{name:9} {dim}D {right.mean():6.1%} right; K {states.K}, α {states.alpha},", end=" ")
-    print(f"dwell {states.dwell}, {', '.join(states.motion)}")
+def report_steady(purpose: str) -> None:
+    print("Tracks that never change")
+    for dim in DIMS:
+        for name in CONDITIONS:
+            for frames in (FRAMES, FEW_FRAMES):
+                movie = simulate_movie(name, frames, dim, TRACKS, 0, f"states {purpose}").movie
+                report_splits(f"{name}, {frames} frames", movie)
+        for name, movie in mixed_populations(dim, purpose):
+            report_splits(name, movie)
+
+
+def report_switching(purpose: str) -> None:
+    print(f"Two Brownian states with K {SIZES**2 / 2} and dwell {1 / LEAVING}")
+    for name, camera in CONDITIONS.items():
+        for dim in DIMS:
+            rng = random_stream(0, "states", purpose, "switching", name, dim)
+            movie, truth = switching_movie(camera, dim, rng)
+            found = find_states([movie])
+            segments, states = found.segments, found.states
+            rows = zip(segments.track, segments.first_frame, segments.last_frame, segments.state)
+            right = np.concatenate(
+                [truth[track, a : b + 1] == state for track, a, b, state in rows]
+            )
+            print(
+                f"{name:9} {dim}D {right.mean():6.1%} right; K {states.K}, α {states.alpha},",
+                f"dwell {states.dwell}, {', '.join(states.motion)}",
+            )
 
 
 def as_challenge(found: Segmentation, field: Movie) -> list[np.ndarray]:
@@ -97,32 +108,31 @@ def as_challenge(found: Segmentation, field: Movie) -> list[np.ndarray]:
     return np.split(rows, np.flatnonzero(is_last)[:-1] + 1)
 
 
-def changepoint_scores(field: Movie, truth: list[np.ndarray]) -> np.ndarray:
-    """RMSE and JSC on one field of view: of `find_states`, then of `solve_experiment`."""
-    answers = as_challenge(find_states([field]), field), solve_experiment([field]).segments[0]
-    matches = [single.match(dict(enumerate(answer)), dict(enumerate(truth))) for answer in answers]
-    return np.concatenate([single.metrics(match.tallies.sum(axis=0))[:2] for match in matches])
+def report_challenge(purpose: str) -> None:
+    print("One field of view of 2024: RMSE and JSC as a user's movie, then as the challenge's")
+    rows = []
+    for number in range(FIELDS):
+        experiment = random_experiment(number, purpose)
+        field, truth = experiment.fields[0], dict(enumerate(experiment.segments[0]))
+        answers = as_challenge(find_states([field]), field), solve_experiment([field]).segments[0]
+        tallies = [single.match(dict(enumerate(answer)), truth).tallies for answer in answers]
+        rows.append(np.concatenate([single.metrics(tally.sum(axis=0))[:2] for tally in tallies]))
+        print(f"{number:4}", rows[-1])
+    print("mean", np.mean(rows, axis=0))
 
 
 def main() -> None:
+    parts = {"steady": report_steady, "switching": report_switching, "challenge": report_challenge}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--purpose", default="held out", help="names the random streams")
-    parser.add_argument("--beads", help="a table of particle, frame, x and y")
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; all by default")
+    parser.add_argument("--tuning", action="store_true", help="draws that are not held out")
+    parser.add_argument("--beads", nargs="+", default=[], help="tables of particle, frame, x and y")
     options = parser.parse_args()
     np.set_printoptions(precision=3, suppress=True)
-
-    print("Tracks that never change")
-    for name, movie in steady_movies(options.purpose):
-        report_splits(name, movie)
-    if options.beads:
-        report_splits("beads", read_beads(options.beads))
-    print(f"\nTwo Brownian states with K {SIZES**2 / 2} and dwell {1 / LEAVING}")
-    for name, dim in [*((name, 2) for name in CONDITIONS), ("blur", 1), ("blur", 3)]:
-        report_switching(name, dim, options.purpose)
-    experiments = (random_experiment(number, options.purpose) for number in range(20))
-    scores = [changepoint_scores(each.fields[0], each.segments[0]) for each in experiments]
-    print("\nOne field of view of 2024: RMSE and JSC as a user's movie, then as the challenge's")
-    print(np.mean(scores, axis=0))
+    for path in options.beads:
+        report_splits(path, read_beads(path))
+    for part in options.parts or parts:
+        parts[part]("tuning" if options.tuning else "held out")
 
 
 if __name__ == "__main__":
