@@ -28,9 +28,17 @@ GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples spread the tracks' shifts evenl
 class Bond(NamedTuple):
     reach: float  # partners are no farther apart
     step_variance: float  # of one axis of a dimer's step, with the error
+    error: float  # the localisation error at which it shows best
+    log_odds: float  # against no bond
 
 
-def find_bond(fields: Sequence[Movie], error: float) -> Bond | None:
+def find_bond(fields: Sequence[Movie], errors: np.ndarray) -> Bond | None:
+    """`errors` are the localisation errors to try."""
+    bonds = filter(None, (_bond_at(fields, float(error)) for error in errors))
+    return max(bonds, key=lambda bond: bond.log_odds, default=None)
+
+
+def _bond_at(fields: Sequence[Movie], error: float) -> Bond | None:
     true, by_chance = np.zeros((2, 2, BINS))
     for field in _first_tracks(fields):
         if crowding(BINS * BIN * error, field) > MOST_NEIGHBOURS:
@@ -48,7 +56,8 @@ def find_bond(fields: Sequence[Movie], error: float) -> Bond | None:
     near = int(np.argmax(log_odds >= NEAR_SHARE * log_odds.max())) + 1
     if log_odds.max() < LEAST_LOG_ODDS or near > BINS - FAR_BINS:
         return None
-    return Bond((BIN * near + MARGIN) * error, squares[:near].sum() / counts[:near].sum())
+    step_variance = squares[:near].sum() / counts[:near].sum()
+    return Bond((BIN * near + MARGIN) * error, step_variance, error, log_odds.max())
 
 
 def _first_tracks(fields: Sequence[Movie]) -> Iterator[Movie]:

@@ -22,16 +22,14 @@ BORROWED_STEPS = 3  # a track's variance when free is that of its own steps and 
 STRENGTH_REACH, STRONGEST_STEP = 2, 4.0  # frames; log-odds
 
 
-def with_neighbours(
-    steps: Steps, fields: Sequence[Movie], bond: Bond, error: float
-) -> tuple[Steps, np.ndarray]:
+def with_neighbours(steps: Steps, fields: Sequence[Movie], bond: Bond) -> tuple[Steps, np.ndarray]:
     """The step into each point, with its context and tilts; and a first path, with dimers as 0."""
     steps, movie = steps.delayed(), joined(fields)
     field_of_point = np.repeat(np.arange(len(fields)), [len(field.frames) for field in fields])
     clock = movie.frames + field_of_point * (np.ptp(movie.frames) + 1)
     pairs = Pairs.within(bond.reach, movie, clock)
     both, distances = pairs.points + 1, pairs.distances
-    moves, noise = steps.moves[both], error**2
+    moves, noise = steps.moves[both], bond.error**2
 
     # A dimer's middle moves, and its separation changes by the error alone.
     motion = max(bond.step_variance - 2 * noise, 0)

@@ -9,6 +9,7 @@ from scipy.stats import rankdata
 
 from andi_elm.movie import Movie
 from andi_elm.states import search
+from andi_elm.states.bonds import find_bond
 from andi_elm.states.learning import ROUGH, Fit
 from andi_elm.states.places import Map
 from andi_elm.states.population import IMMOBILE, Population, Setting
@@ -49,10 +50,11 @@ def explain(fields: Sequence[Movie], setting: Setting, rng: np.random.Generator)
     def finished(mechanism: Mechanism, population: Population, steps: Steps) -> Explanation:
         return Explanation(mechanism, search.refined(steps, population, rng).population, steps)
 
-    steps, first = search.dimers_or_one_state(steps, fields, searched, setting, rng)
-    if len(first.fit.population.states) > 1:
-        return finished(Mechanism.DIMERS, first.fit.population, steps)
+    if bond := find_bond(fields, setting.errors[:1]):
+        paired, fit = search.with_dimers(steps, fields, bond, searched, setting, rng)
+        return finished(Mechanism.DIMERS, fit.population, paired)
 
+    first = search.one_state(steps.select(searched), setting, rng)
     two = search.with_another_state(first.fit, rng)
     trapped = search.judged(_with_immobile_state(two.fit).improved(search.TRIAL_ROUNDS, rng), rng)
     if trapped.merit - first.merit > IMMOBILE_GAIN * max(two.merit - first.merit, 0):

@@ -11,6 +11,7 @@ from andi_elm.lab.solver import clean
 from andi_elm.movie import Movie
 from andi_elm.seeds import random_stream
 from andi_elm.states import search
+from andi_elm.states.bonds import find_bond
 from andi_elm.states.describing import describe
 from andi_elm.states.labelling import label
 from andi_elm.states.learning import Fit
@@ -21,6 +22,8 @@ from andi_elm.states.steps import Steps, joined
 
 LEAST_ERROR = 0.01  # of a typical step
 DEGREES, LEAST_MEMORY = 7, 0.45
+ERROR_FACTORS = 2.0 ** np.arange(-2, 3)  # at which dimers are sought: fast tracks hide the error
+DIMERS_GAIN = 0.7  # dimers must gain this share of what the states found without them do
 CLEANING, LEARNING, LABELLING, DESCRIBING = 0.15, 0.3, 0.3, 0.25  # shares of the work
 
 
@@ -73,12 +76,29 @@ def _learn(
     movie = joined(movies)
     steps = Steps.out_of(movie, is_trusted)
     searched = steps.some_tracks(search.SEARCHED_STEPS, rng)
-    steps, first = search.dimers_or_one_state(steps, movies, searched, setting, rng)
-    fit = search.grown(first, rng).fit
-    population = fit.population
-    if len(population.states) > 1:
+    first = search.one_state(steps.select(searched), setting, rng)
+    best = search.grown(first, rng)
+    fit = best.fit
+    if best is not first:
         setting = _with_camera_of_segments(fit, movie.select(searched), exposure, rng)
-    return steps, search.refined(steps, replace(population, setting=setting), rng).population
+    if bond := find_bond(movies, setting.errors[0] * ERROR_FACTORS):
+        paired, dimers = search.with_dimers(
+            steps, movies, bond, searched, fit.population.setting, rng
+        )
+        if _explains_as_much(dimers, best, first, rng):
+            steps, fit = paired, dimers
+    return steps, search.refined(steps, replace(fit.population, setting=setting), rng).population
+
+
+def _explains_as_much(
+    dimers: Fit, best: search.Judged, first: search.Judged, rng: np.random.Generator
+) -> bool:
+    """A few pairs that move together must not hide the states of all the other tracks."""
+    if best is first:
+        return dimers.population.is_credible
+    untilted = replace(dimers, steps=replace(dimers.steps, tilts=best.fit.steps.tilts))
+    gain = search.judged(untilted, rng).merit - first.merit
+    return gain > DIMERS_GAIN * (best.merit - first.merit)
 
 
 def _with_camera_of_segments(

@@ -24,9 +24,12 @@ class Inferred:
 class Sampler:
     def __init__(self, population: Population, precision: Precision) -> None:
         self.transitions, self.degrees = population.transitions, population.setting.caution.degrees
+        self.is_blurred = population.setting.exposure > 0
         self.grids = [Grid.of(state, population.setting, precision) for state in population.states]
 
     def posteriors(self, steps: Steps, path: np.ndarray) -> list[np.ndarray]:
+        if self.is_blurred:
+            path = np.where(steps.is_beside_change(path), -1, path)  # these mix two states
         return [grid.posterior(steps, path == state) for state, grid in enumerate(self.grids)]
 
     def paths(

@@ -7,7 +7,7 @@ import numpy as np
 
 from andi_elm.kernels.threads import threaded_map
 from andi_elm.movie import Movie
-from andi_elm.states.bonds import find_bond
+from andi_elm.states.bonds import Bond
 from andi_elm.states.dimers import with_neighbours
 from andi_elm.states.learning import FINE, Fit
 from andi_elm.states.population import IMMOBILE, Population, Setting
@@ -36,24 +36,23 @@ def judged(fit: Fit, rng: np.random.Generator, draws: int = DRAWS) -> Judged:
     return Judged(fit, fit.evidence(draws, rng) - price)
 
 
-def dimers_or_one_state(
+def one_state(steps: Steps, setting: Setting, rng: np.random.Generator) -> Judged:
+    start = Fit.from_path(steps, np.zeros(steps.size), 1, setting)
+    return judged(start.improved(TRIAL_ROUNDS, rng), rng)
+
+
+def with_dimers(
     steps: Steps,
     fields: Sequence[Movie],
+    bond: Bond,
     tracks: np.ndarray,
     setting: Setting,
     rng: np.random.Generator,
-) -> tuple[Steps, Judged]:
-    """A first fit to these tracks. With dimers it has two states, and the steps gain contexts."""
-    error = float(setting.errors[0])
-    if bond := find_bond(fields, error):
-        paired, path = with_neighbours(steps, fields, bond, error)
-        start = Fit.from_path(paired.select(tracks), path[paired.rows(tracks)], 2, setting)
-        fit = start.improved(FURTHER_ROUNDS, rng)
-        if fit.population.is_credible:
-            return paired, judged(fit, rng)
-    sample = steps.select(tracks)
-    start = Fit.from_path(sample, np.zeros(sample.size), 1, setting)
-    return steps, judged(start.improved(TRIAL_ROUNDS, rng), rng)
+) -> tuple[Steps, Fit]:
+    """All steps with their neighbours, and two states fitted to these tracks."""
+    paired, path = with_neighbours(steps, fields, bond)
+    start = Fit.from_path(paired.select(tracks), path[paired.rows(tracks)], 2, setting)
+    return paired, start.improved(FURTHER_ROUNDS, rng)
 
 
 def with_another_state(fit: Fit, rng: np.random.Generator) -> Judged:

@@ -68,6 +68,12 @@ class Steps:
         known = window_means(self.is_known, self.edges, reach)
         return window_means(values, self.edges, reach) / (known + 1e-9)
 
+    def is_beside_change(self, path: np.ndarray) -> np.ndarray:
+        """The last step before each change of state, and the first after it."""
+        is_first = np.diff(path, prepend=0) != 0
+        is_first[self.edges[:-1]] = False
+        return is_first | np.roll(is_first, -1)
+
     def delayed(self) -> "Steps":
         """From the step out of each point to the step into it."""
         before = np.arange(self.size) - 1
