@@ -13,8 +13,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from andi_elm.states.solver import solve_experiment
-from benchmarks.states_recipes import MODELS, random_experiment
-from harness.andi2024.answers import Answer
+from benchmarks.states_recipes import MODELS, PARTICLES, random_experiment
+from harness.andi2024.answers import Answer, Answers
 from harness.andi2024.scoring import score
 from harness.andi2024.simulation.experiments import EXPERIMENTS, OFFICIAL_FIELDS, simulate_official
 from harness.andi2024.simulation.recipe import Simulated
@@ -39,7 +39,8 @@ def measure(experiments: Iterable[tuple[str, Simulated]]) -> None:
 
     print(" " * 14, *(f"{key:>8}" for key in KEYS))
     for name, numbers in (names | {"all": list(answers)}).items():
-        single, ensemble = score(*({n: side[n] for n in numbers} for side in (answers, truths)))
+        given, true = (Answers({n: side[n] for n in numbers}) for side in (answers, truths))
+        single, ensemble = score(given, true)
         print(f"{name:14}", *(f"{(single | ensemble)[key]:8.4f}" for key in KEYS))
     print(f"{points:,} points: {seconds[0]:.0f} s, {seconds[1]:.0f} CPU s, {gigabytes:.2f} GB")
 
@@ -49,13 +50,16 @@ def main() -> None:
     parser.add_argument("--replica", action="store_true")
     parser.add_argument("--count", type=int, default=40, help="of random experiments")
     parser.add_argument("--tuning", action="store_true", help="random draws that are not held out")
+    parser.add_argument("--particles", type=int, default=PARTICLES, help="of a random experiment")
     options = parser.parse_args()
     if options.replica:
         measure((str(n), simulate_official(n, OFFICIAL_FIELDS, 0, "test")) for n in EXPERIMENTS)
     else:
         purpose = "tuning" if options.tuning else "held out"
-        numbers = range(options.count)
-        measure((MODELS[n % len(MODELS)], random_experiment(n, purpose)) for n in numbers)
+        measure(
+            (MODELS[n % len(MODELS)], random_experiment(n, purpose, options.particles))
+            for n in range(options.count)
+        )
 
 
 if __name__ == "__main__":

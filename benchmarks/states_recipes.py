@@ -19,11 +19,11 @@ PARTICLES = 3000  # in all fields of view together
 AREA = Recipe.side**2
 
 
-def random_experiment(number: int, purpose: str) -> Simulated:
+def random_experiment(number: int, purpose: str, particles: int = PARTICLES) -> Simulated:
     """MODELS take turns. Each purpose has its own parameters and its own tracks."""
     draws = (_single_state, _multi_state, _traps, _confinement, _dimers)
     recipe = draws[number % len(draws)](random_stream(0, "states", purpose, "recipe", number))
-    return simulate_experiment(recipe, PARTICLES // recipe.particles, 0, "states", purpose, number)
+    return simulate_experiment(recipe, particles // recipe.particles, 0, "states", purpose, number)
 
 
 def _log_uniform(low: float, high: float, rng: np.random.Generator) -> float:
