@@ -21,3 +21,9 @@ def blurred_msd(lags: ArrayLike, alpha: ArrayLike, exposure: float) -> np.ndarra
         closed = ((n + e) ** p + (n - e) ** p - 2 * n**p) / ((p - 1) * p * e**2)
         spread = np.where(n < 20 * e, closed, spread)
     return np.where(np.equal(lags, 0), 0.0, spread - 2 * e**a / ((p - 1) * p))
+
+
+def step_covariances(alpha: ArrayLike, lags: int, exposure: float) -> np.ndarray:
+    """(..., lags), in units of the apparent D: that is, for steps with a variance of 2."""
+    msd = blurred_msd(np.abs(np.arange(-1, lags + 1)), np.expand_dims(alpha, -1), exposure)
+    return np.diff(msd, 2) / msd[..., :1]

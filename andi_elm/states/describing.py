@@ -72,7 +72,7 @@ def _kinds(
     state_kinds = np.full(len(population.states), TOO_SHORT, object)
     for state in range(len(state_kinds)):
         # Long segments tell the kinds apart far better.
-        votes = pieces.lengths**2 * ((states == state) & (seen != TOO_SHORT))
+        votes = np.where((states == state) & (seen != TOO_SHORT), pieces.lengths**2, 0)
         if votes.any():
             majority = [kind for kind in KINDS if votes[seen == kind].sum() > votes.sum() / 2]
             state_kinds[state] = majority[0] if majority else "free"
@@ -117,4 +117,5 @@ def _rates(pieces: Movie, population: Population) -> np.ndarray:
     counts = population.counts.sum(axis=0)[:-1]
     frames_a_point = pieces.durations.sum() / max(np.sum(pieces.lengths - 1), 1)
     is_seen = (counts >= 1) & ~np.eye(len(counts), dtype=bool)
-    return is_seen * counts / (max(frames_a_point, 1) * counts.sum(axis=1, keepdims=True) + 1e-9)
+    frames = max(frames_a_point, 1) * counts.sum(axis=1, keepdims=True) + 1e-9
+    return np.where(is_seen, counts / frames, 0)

@@ -11,13 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from andi_elm.fbm import blurred_msd
+from andi_elm.fbm import step_covariances
 from andi_elm.kernels import lane_math
 from andi_elm.kernels.compiled import compiled, vectorised
 from andi_elm.kernels.lanes import WIDTH, blank, everywhere, greatest, lanes, maximum, total
 from andi_elm.states.normals import Alpha, Cells
 from andi_elm.states.population import Setting, State
 from andi_elm.states.steps import Steps, runs
+
+LEAST_ALPHA = 1e-3  # at 0, blur leaves no motion to scale by
 
 
 class Precision(NamedTuple):
@@ -27,7 +29,7 @@ class Precision(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """One state's cells, in rows of 16. K varies fastest."""
+    """One state's cells, in rows of 16. K varies fastest, and under blur is the apparent D."""
 
     alpha: Cells
     k: Cells
@@ -40,7 +42,9 @@ class Grid:
         alpha = Alpha().cells(state.alpha, precision.width)
         k = setting.k_scale.cells(state.k, precision.width)
         prior = np.outer(alpha.masses(state.alpha), k.masses(state.k)).ravel()
-        unit = _step_covariances(alpha.values, precision.order, setting.exposure)
+        unit = step_covariances(
+            alpha.values.clip(LEAST_ALPHA), precision.order + 1, setting.exposure
+        )
         covariances = (unit[:, None] * k.values[:, None]).reshape(len(prior), -1)
         return Grid(alpha, k, prior, *_whiten(covariances, setting.errors**2))
 
@@ -63,13 +67,6 @@ class Grid:
         """For each track, the masses in the cells of α, and in those of K."""
         square = posterior.reshape(-1, len(self.alpha), len(self.k))
         return np.einsum("tak->ta", square), np.einsum("tak->tk", square)
-
-
-def _step_covariances(alphas: np.ndarray, order: int, exposure: float) -> np.ndarray:
-    """(alphas, lags), for a step variance of 2. So under blur, K is what a frame's MSD shows."""
-    lags = np.abs(np.arange(-1, order + 2))
-    msd = blurred_msd(lags, np.maximum(alphas[:, None], 1e-3), exposure)
-    return np.diff(msd, 2) / msd[:, :1]
 
 
 @compiled

@@ -12,6 +12,7 @@ from andi_elm.movie import Movie
 from andi_elm.seeds import random_stream
 from andi_elm.states import search
 from andi_elm.states.bonds import find_bond
+from andi_elm.states.calibrating import LEAST_ERROR, with_own_camera
 from andi_elm.states.describing import describe
 from andi_elm.states.labelling import label
 from andi_elm.states.learning import Fit
@@ -20,7 +21,6 @@ from andi_elm.states.population import Caution, Population, Setting
 from andi_elm.states.segmentation import Segmentation, Segments, States
 from andi_elm.states.steps import Steps, joined
 
-LEAST_ERROR = 0.01  # of a typical step
 DEGREES, LEAST_MEMORY = 7, 0.45
 ERROR_FACTORS = 2.0 ** np.arange(-2, 3)  # at which dimers are sought: fast tracks hide the error
 DIMERS_GAIN = 0.7  # dimers must gain this share of what the states found without them do
@@ -57,7 +57,7 @@ def find_states(
     setting = _setting(_shared(cameras, chosen), unit, caution)
 
     rng = random_stream(0, "states")
-    steps, population = _learn(scaled, is_trusted, setting, exposure, rng)
+    steps, population = _learn(scaled, is_trusted, setting, exposure is not None, rng)
     tell(LEARNING)
     labelled = label(steps, population, rng, lambda share: tell(LABELLING * share))
     owners = np.repeat(np.arange(len(movies)), list(map(len, kept))), np.concatenate(kept)
@@ -70,50 +70,31 @@ def _learn(
     movies: Sequence[Movie],
     is_trusted: np.ndarray,
     setting: Setting,
-    exposure: float | None,
+    is_exposure_given: bool,
     rng: np.random.Generator,
 ) -> tuple[Steps, Population]:
     movie = joined(movies)
     steps = Steps.out_of(movie, is_trusted)
     searched = steps.some_tracks(search.SEARCHED_STEPS, rng)
     first = search.one_state(steps.select(searched), setting, rng)
-    best = search.grown(first, rng)
-    fit = best.fit
-    if best is not first:
-        setting = _with_camera_of_segments(fit, movie.select(searched), exposure, rng)
+    fit = search.grown(first, rng).fit
+    if len(fit.population.states) > 1:
+        fit = with_own_camera(fit, movie.frames[steps.rows(searched)], is_exposure_given, rng)
+    setting = fit.population.setting
     if bond := find_bond(movies, setting.errors[0] * ERROR_FACTORS):
-        paired, dimers = search.with_dimers(
-            steps, movies, bond, searched, fit.population.setting, rng
-        )
-        if _explains_as_much(dimers, best, first, rng):
+        paired, dimers = search.with_dimers(steps, movies, bond, searched, setting, rng)
+        if _explains_as_much(dimers, fit, first.merit, rng):
             steps, fit = paired, dimers
-    return steps, search.refined(steps, replace(fit.population, setting=setting), rng).population
+    return steps, search.refined(steps, fit.population, rng).population
 
 
-def _explains_as_much(
-    dimers: Fit, best: search.Judged, first: search.Judged, rng: np.random.Generator
-) -> bool:
+def _explains_as_much(dimers: Fit, other: Fit, one_state: float, rng: np.random.Generator) -> bool:
     """A few pairs that move together must not hide the states of all the other tracks."""
-    if best is first:
+    if len(other.population.states) == 1:
         return dimers.population.is_credible
-    untilted = replace(dimers, steps=replace(dimers.steps, tilts=best.fit.steps.tilts))
-    gain = search.judged(untilted, rng).merit - first.merit
-    return gain > DIMERS_GAIN * (best.merit - first.merit)
-
-
-def _with_camera_of_segments(
-    fit: Fit, movie: Movie, exposure: float | None, rng: np.random.Generator
-) -> Setting:
-    """elm-lab takes each track for one motion, which is truer of the segments."""
-    steps, setting = fit.steps, fit.population.setting
-    edges = label(steps, fit.population, rng).segment_edges(steps.edges)
-    camera = clean(replace(movie, edges=edges), exposure=exposure, keep_drift=True)[1]
-    # No state's steps can be much smaller than the error alone would make them.
-    states, squares = fit.path[steps.is_known], np.sum(steps.moves[steps.is_known] ** 2, axis=1)
-    least = min(squares[states == state].mean() for state in np.unique(states))
-    if not np.sum(camera.errors**2) < least:
-        return setting
-    return replace(setting, errors=np.fmax(camera.errors, LEAST_ERROR), exposure=camera.exposure)
+    untilted = replace(dimers, steps=replace(dimers.steps, tilts=other.steps.tilts))
+    gain, other_gain = (search.judged(fit, rng).merit - one_state for fit in (untilted, other))
+    return gain > DIMERS_GAIN * other_gain
 
 
 def _setting(camera: Camera, unit: float, caution: Caution) -> Setting:
