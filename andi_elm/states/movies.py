@@ -21,9 +21,10 @@ from andi_elm.states.population import Caution, Population, Setting
 from andi_elm.states.segmentation import Segmentation, Segments, States
 from andi_elm.states.steps import Steps, joined
 
-DEGREES, LEAST_MEMORY = 7, 0.45
+DEGREES, LEAST_MEMORY, LEAST_CONTRAST = 7, 0.45, 0.3
 ERROR_FACTORS = 2.0 ** np.arange(-2, 3)  # at which dimers are sought: fast tracks hide the error
 DIMERS_GAIN = 0.7  # dimers must gain this share of what the states found without them do
+LONGEST_STEP = 4.5  # standard deviations of one axis
 CLEANING, LEARNING, LABELLING, DESCRIBING = 0.15, 0.3, 0.3, 0.25  # shares of the work
 
 
@@ -53,7 +54,7 @@ def find_states(
     unit = _typical_step(joined([part.movie for part in cleaned]))
     scaled = [replace(part.movie, positions=part.movie.positions / unit) for part in cleaned]
     grid = max(part.grid.max() for part in cleaned) / unit
-    caution = Caution(DEGREES, LEAST_MEMORY, finest_k=grid**2 / 4)
+    caution = Caution(DEGREES, LEAST_MEMORY, finest_k=grid**2 / 4, least_contrast=LEAST_CONTRAST)
     setting = _setting(_shared(cameras, chosen), unit, caution)
 
     rng = random_stream(0, "states")
@@ -79,6 +80,8 @@ def _learn(
     first = search.one_state(steps.select(searched), setting, rng)
     fit = search.grown(first, rng).fit
     if len(fit.population.states) > 1:
+        steps = Steps.out_of(movie, is_trusted | _is_within_reach(Steps.out_of(movie), fit))
+        fit = Fit.from_population(steps.select(searched), fit.population, rng)
         fit = with_own_camera(fit, movie.frames[steps.rows(searched)], is_exposure_given, rng)
     setting = fit.population.setting
     if bond := find_bond(movies, setting.errors[0] * ERROR_FACTORS):
@@ -86,6 +89,13 @@ def _learn(
         if _explains_as_much(dimers, fit, first.merit, rng):
             steps, fit = paired, dimers
     return steps, search.refined(steps, fit.population, rng).population
+
+
+def _is_within_reach(steps: Steps, fit: Fit) -> np.ndarray:
+    """Steps that the fastest state could take. In a slow track, these pass for wrong links."""
+    moves, states = fit.steps.moves[fit.steps.is_known], fit.path[fit.steps.is_known]
+    variance = max(np.mean(moves[states == state] ** 2) for state in np.unique(states))
+    return np.sum(steps.moves**2, axis=1) < LONGEST_STEP**2 * variance
 
 
 def _explains_as_much(dimers: Fit, other: Fit, one_state: float, rng: np.random.Generator) -> bool:

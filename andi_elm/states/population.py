@@ -5,6 +5,7 @@ stay it does fractional Brownian motion afresh, which a camera blurs and adds it
 """
 
 from dataclasses import dataclass
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +29,10 @@ class Caution(NamedTuple):
     degrees: float  # of Student's t, which the steps follow while the states are counted
     least_memory: float  # in the chain; without any, states are only the shape of the steps
     finest_k: float  # below it there is one state at most: rounding hides the rest
+    least_contrast: float  # between two states, or they are taken for one
 
 
-NO_CAUTION = Caution(np.inf, 0, 0)
+NO_CAUTION = Caution(np.inf, 0, 0, 0)
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,13 @@ class Population:
         overall = self.counts.sum(axis=0) + PSEUDO_COUNT
         counts = self.counts + PSEUDO_COUNT * overall / overall.sum(axis=1, keepdims=True)
         return counts / counts.sum(axis=2, keepdims=True)
+
+    @property
+    def has_twins(self) -> bool:
+        """Contrast is a distance in the plane of 2α and log K."""
+        warp, least = self.setting.k_scale.warp, self.setting.caution.least_contrast
+        places = [np.array([2 * alpha.mean, warp(np.array(k.mean))]) for alpha, k in self.states]
+        return any(np.linalg.norm(a - b) < least for a, b in combinations(places, 2))
 
     @property
     def is_credible(self) -> bool:

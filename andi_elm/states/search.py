@@ -73,6 +73,8 @@ def with_another_state(fit: Fit, rng: np.random.Generator) -> Judged:
 def grown(best: Judged, rng: np.random.Generator) -> Judged:
     while len(best.fit.population.states) < MOST_STATES:
         larger = with_another_state(best.fit, rng)
+        if larger.fit.population.has_twins:
+            break
         if larger.merit > best.merit and len(best.fit.population.states) > 1:
             # It may have won only by its further rounds.
             best = judged(best.fit.improved(FURTHER_ROUNDS, rng), rng)

@@ -7,6 +7,7 @@ import pytest
 from andi_elm.errors import InputError
 from andi_elm.movie import Movie
 from andi_elm.states.movies import find_states
+from harness.camera.particles import expose
 from harness.camera.recipe import Camera, film
 
 SLOW, FAST = 0.1, 1.0  # steps along an axis
@@ -51,6 +52,28 @@ def test_states_and_segments_come_in_the_movies_own_units_and_frames(dim):
     assert states.dwell == pytest.approx(dwells, rel=0.25)
     assert states.rates == pytest.approx((1 - np.eye(2)) / states.dwell[:, None])
     assert sum(shares) == pytest.approx(1)
+
+
+def test_brief_fast_stays_are_neither_wrong_links_nor_blurred_into_the_slow_state():
+    rng, ticks = np.random.default_rng(2), 8
+    is_fast = (np.arange(150) + rng.integers(0, 50, (60, 1))) % 50 < 5
+    sizes = np.repeat(np.where(is_fast, FAST, SLOW), ticks, axis=1) / np.sqrt(ticks)
+    walks = np.cumsum(sizes[..., None] * rng.standard_normal((*sizes.shape, 2)), axis=1)
+    movie = film([expose(walk, ticks, 1) for walk in walks], Camera(error=0.05), rng)
+    states = find_states([movie]).states
+    assert pytest.approx([SLOW**2 / 2, FAST**2 / 2], rel=0.15) == states.K
+    assert states.alpha[0] == pytest.approx(1, abs=0.1)
+
+
+def test_partners_that_move_together_are_a_state_though_their_motion_is_the_same():
+    rng = np.random.default_rng(3)
+    steps = rng.standard_normal((2, 15, 120, 2))
+    steps[1, :, 40:80] = steps[0, :, 40:80]
+    paths = np.cumsum(steps, axis=2)
+    paths += 500 * rng.random((15, 1, 2)) - paths[:, :, 40:41] + 0.1 * rng.normal(size=paths.shape)
+    tracks = list(paths.reshape(30, 120, 2))
+    segments = find_states([Movie.pack(tracks, [np.arange(120)] * 30)]).segments
+    assert segments.first_frame == pytest.approx(np.tile([0, 40, 80], 30), abs=3)
 
 
 @pytest.mark.parametrize("error", [0.2, 0])
