@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install run test check bench lab-peers accuracy weights
+.PHONY: install run test check bench lab-peers accuracy weights lab-weights
 
 install: .venv/installed
 
@@ -45,3 +45,6 @@ accuracy: install
 
 weights: install
 	$(BIN)/andi-elm train --method elm-plus --full --seed 0 --out andi_elm/plus/weights.npz
+
+lab-weights: install
+	$(BIN)/python -m harness.camera.pretraining

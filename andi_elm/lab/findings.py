@@ -35,7 +35,7 @@ class Findings:
     alpha: np.ndarray
     alpha_low: np.ndarray
     alpha_high: np.ndarray
-    log_likelihood: np.ndarray  # over FINE_ALPHAS; also where α is left empty, if the track moves
+    log_likelihood: np.ndarray  # over FINE_ALPHAS; flat for a track that was not analysed
     probabilities: np.ndarray  # of the five models
     D: np.ndarray  # with a frame as the unit of time, this is K too
     log_d_variance: np.ndarray

@@ -27,6 +27,7 @@ _PART_OF_ROW = np.concatenate(
 PARTS = _FBM_PARTS + 3
 PART_ALPHAS = motions.ALPHAS.reshape(-1, 2).mean(axis=1)
 ROUNDS = 40
+FAINTEST = 1e-20
 PRIOR_TRACKS = 2  # what an even spread counts for
 
 
@@ -44,7 +45,7 @@ def fit_population(
     log_peaks = fits.peaks[:, group].max(axis=1, keepdims=True)
     evidence = _evidence(fits, group, log_peaks, candidates)
     shares = _fit_shares(evidence)[:, None] if known_parts is None else known_parts
-    by_part = (evidence * shares + 1e-22).swapaxes(0, 1)
+    by_part = (evidence * shares).swapaxes(0, 1)
     total = by_part.sum(axis=2)
     return Population(np.log(total) + log_peaks, by_part / total[:, :, None])
 
@@ -53,7 +54,7 @@ def _fit_shares(evidence: np.ndarray) -> np.ndarray:
     """Of shape (candidates, PARTS)."""
     shares = np.full((len(evidence), PARTS), 1 / PARTS, np.float32)
     for _ in range(ROUNDS):
-        likelihoods = evidence @ shares[:, :, None] + np.float32(1e-20)
+        likelihoods = evidence @ shares[:, :, None]
         counts = shares * ((1 / likelihoods).swapaxes(1, 2) @ evidence)[:, 0]
         counts += np.float32(PRIOR_TRACKS / PARTS)
         shares = counts / counts.sum(axis=1, keepdims=True)
@@ -68,7 +69,8 @@ def _evidence(fits: Fits, group: int, log_peaks: np.ndarray, candidates: np.ndar
     _spread_out(weights, fits.error_places[:, group].copy(), _PART_OF_ROW, tables)
     blurred = blur_by_sampling(tables, fits.counts[:, group])
     evidence = candidates @ blurred.reshape(-1, len(LOG_ERRORS)).T
-    return evidence.reshape(len(candidates), len(tables), PARTS)
+    # The floor keeps products clear of subnormal numbers, which are slow.
+    return np.maximum(evidence, FAINTEST).reshape(len(candidates), len(tables), PARTS)
 
 
 @vectorised

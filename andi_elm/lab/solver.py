@@ -46,7 +46,8 @@ def analyse(
     """`advance` is told of the points that are done, from any thread."""
     columns = {name: np.full(len(movie), np.nan) for name in _NUMBERS}
     columns["motion"] = np.full(len(movie), "", object)
-    columns["log_likelihood"] = np.full((len(movie), len(FINE_ALPHAS)), np.nan, np.float32)
+    # Zeros take no memory until they are written, and most tracks of a live cell are too short.
+    columns["log_likelihood"] = np.zeros((len(movie), len(FINE_ALPHAS)), np.float32)
     columns["probabilities"] = np.full((len(movie), len(MODELS)), np.nan)
     does_leap = np.zeros(len(movie), bool)
     with one_blas_thread():
