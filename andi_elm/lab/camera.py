@@ -8,19 +8,22 @@ tracks say, so one track alone gets a flat prior, and intervals as wide as that 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.constants import golden
 from scipy.special import softmax
 
 from andi_elm.kernels.threads import threaded_map
 from andi_elm.lab.grids import LOG_ERRORS
 from andi_elm.lab.motions import Fits, fit_motions
-from andi_elm.lab.population import PART_ALPHAS, Population, fit_population
-from andi_elm.lab.sizes import log_size_priors
+from andi_elm.lab.population import PART_ALPHAS, Population, fit_population, population_in_z
+from andi_elm.lab.sizes import log_size_priors, log_sizes
 from andi_elm.movie import Movie
 
 # With their priors. Most cameras either stream, or take a short exposure now and then.
 EXPOSURES = {0.0: 0.35, 0.25: 0.1, 0.5: 0.1, 0.75: 0.1, 1.0: 0.35}
 # Finer where the error is large enough to matter.
-TYPICAL_LOG_ERRORS = np.concatenate([np.arange(-5, -2.1, 0.5), np.arange(-2, 0.3, 1 / 16)])
+TYPICAL_LOG_ERRORS = np.concatenate(
+    [np.arange(-5, -3, 1 / 2), np.arange(-3, -2, 1 / 8), np.arange(-2, 0.4, 1 / 16)]
+)
 # Of the log of the error, between tracks. A wider spread needs only every so many typical errors.
 SPREADS = {0.05: 1, 0.14: 2, 0.25: 3, 0.45: 5, 1.0: 7}
 ODD_SHARE = 0.01  # of tracks may seem to have any error or exposure, so that none has a veto
@@ -64,17 +67,18 @@ class Belief:
 def learn_camera(
     movie: Movie, is_cut: np.ndarray, exposure: float | None, grid: np.ndarray
 ) -> Belief:
-    """The movie's steps should be of the order of 1."""
-    sample = _sample(movie.lengths)
+    """The steps of the slower `telling_tracks` should be about 1."""
+    sample = telling_tracks(movie.lengths)
     tracks, cuts = movie.select(sample), is_cut[movie.points_of(sample)]
-    size_priors = log_size_priors(movie, is_cut)
+    sizes = log_sizes(movie, is_cut)
+    size_priors = log_size_priors(sizes)
     choices = EXPOSURES if exposure is None else {exposure: 1.0}
     exposures = np.array(list(choices))
     log_priors = np.log(list(choices.values()))[:, None] + _log_error_priors(grid[:2].min())
 
     def fit(exposure: float) -> tuple[Fits, Population]:
         fits = fit_motions(tracks, cuts, float(exposure), size_priors[sample])
-        return fits, fit_population(fits, 0, _CANDIDATES)
+        return fits, fit_population(fits, _CANDIDATES, sizes[sample, 0])
 
     fits, populations = zip(*threaded_map(fit, exposures))
     log_likelihoods = np.stack([population.log_likelihoods for population in populations], 1)
@@ -87,25 +91,28 @@ def learn_camera(
 
     error_weights = np.empty((len(weights), len(kept), fits[0].groups, len(LOG_ERRORS)))
     for place, index in enumerate(kept):
-        population, given = populations[index], _normalised(weights[:, index])
-        for group in range(fits[index].groups):
-            if group:  # z has an error of its own, and takes each track's motion from x and y
-                known = np.einsum("ncp,nc->np", population.by_part, given[:-1])
-                population = fit_population(fits[index], group, _CANDIDATES, known)
-                given = _posteriors(population.log_likelihoods, _log_error_priors(grid[-1]))
-            error_weights[:, place, group] = given @ _CANDIDATES
+        given = _normalised(weights[:, index])
+        error_weights[:, place, 0] = given @ _CANDIDATES
+        if movie.dim == 3:
+            known = np.einsum("ncp,nc->np", populations[index].by_part, given[:-1])
+            in_z = population_in_z(fits[index], _CANDIDATES, known).log_likelihoods
+            error_weights[:, place, 1] = (
+                _posteriors(in_z, _log_error_priors(grid[-1])) @ _CANDIDATES
+            )
     exposure_weights = _normalised(weights[:, kept].sum(axis=2))
     tempered = log_likelihoods * min(1, MOST_TELLING_TRACKS / len(sample))
     doubt = _alpha_doubt(populations, weights[-1], _posteriors(tempered, log_priors)[-1])
     return Belief(exposures[kept], sample, exposure_weights, error_weights, size_priors, doubt)
 
 
-def _sample(lengths: np.ndarray) -> np.ndarray:
-    """Spread evenly over the longer tracks, which say most."""
-    longer = np.sort(np.argsort(-lengths, kind="stable")[: 4 * SAMPLE_TRACKS])
-    longer = longer[lengths[longer] >= lengths[longer].mean() / 4]
-    count = min(len(longer), SAMPLE_TRACKS, int(SAMPLE_POINTS / lengths[longer].mean()) + 1)
-    return longer[np.linspace(0, len(longer) - 1, count).astype(int)]
+def telling_tracks(lengths: np.ndarray) -> np.ndarray:
+    """The longest tracks, which say most. Those of one length are drawn from all over the movie."""
+    shuffled = np.argsort(np.arange(len(lengths)) * golden % 1)
+    longest = shuffled[np.argsort(-lengths[shuffled], kind="stable")][:SAMPLE_TRACKS]
+    longest = longest[np.cumsum(lengths[longest]) <= SAMPLE_POINTS]
+    # Much shorter ones would add more of the priors' sway than of evidence.
+    typical = np.average(lengths[longest], weights=lengths[longest])
+    return np.sort(longest[lengths[longest] >= typical / 4])
 
 
 def _log_error_priors(grid: float) -> np.ndarray:

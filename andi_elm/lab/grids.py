@@ -1,4 +1,4 @@
-"""The grids that a movie's tracks have in common. Lengths are in units of its typical step."""
+"""The grids that a movie's tracks have in common. Lengths are in units of a slow track's step."""
 
 from functools import cache
 

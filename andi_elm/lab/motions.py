@@ -30,16 +30,10 @@ ROWS = IMMOBILE_ROW + 1
 GAUSSIAN_KINDS = ("fbm", "brownian", "confined", "directed", "immobile")
 BROWNIAN_ROW = int(np.flatnonzero(ALPHAS == 1)[0])
 
-# Nothing is perfectly still. A particle at rest may creep, if that is lost in the error from one
+# A particle at rest may be perfectly still. Or it may creep, if that is lost in the error from one
 # frame to the next, and adds up to only a few errors over the whole track.
 MOST_CREEP, MOST_CREEP_IN_ALL = 0.4, 4.0
-
-# A track's K is unknown, and the prior on it sways the error that many tracks seem to share. Flat
-# in log K, it favours large errors; flat in the log of the whole step, small ones. The kick with
-# this much of the error's variance is about orthogonal to the error (Cox and Reid, J. R. Stat.
-# Soc. B 49, 1, 1987), and the prior is flat in its log.
-ERROR_IN_SIZE = 0.4
-_LOG_RATIO_PRIOR = -np.log1p(ERROR_IN_SIZE * 2 * ERROR_RATIOS**2).astype(np.float32)
+PERFECTLY_STILL_SHARE = 0.7
 
 
 def _error_axis(ratios: np.ndarray) -> np.ndarray:
@@ -48,8 +42,9 @@ def _error_axis(ratios: np.ndarray) -> np.ndarray:
 
 
 _ALPHA_NODES = 2 * expit(np.linspace(logit(ALPHAS[0] / 2), logit(ALPHAS[-1] / 2), 15))
+_ERROR_AXIS = _error_axis(ERROR_RATIOS)
 _ERROR_NODES = np.interp(
-    np.linspace(*_error_axis(ERROR_RATIOS[[0, -1]]), 11), _error_axis(ERROR_RATIOS), ERROR_RATIOS
+    np.linspace(_ERROR_AXIS[0], _ERROR_AXIS[-1], 11), _ERROR_AXIS, ERROR_RATIOS
 )
 
 
@@ -58,7 +53,7 @@ def spline_matrix(nodes: np.ndarray, fine: np.ndarray, degree: int = 5) -> np.nd
     return make_interp_spline(nodes, np.eye(len(nodes)), degree)(fine)
 
 
-_TO_ERRORS = np.float32(spline_matrix(_error_axis(_ERROR_NODES), _error_axis(ERROR_RATIOS)).T)
+_TO_ERRORS = spline_matrix(_error_axis(_ERROR_NODES), _ERROR_AXIS).T.astype(np.float32)
 _TO_ROWS = np.zeros((ROWS, len(_ALPHA_NODES) + len(RELAXATIONS) + len(SPEEDS)), np.float32)
 _TO_ROWS[FBM_ROWS, : len(_ALPHA_NODES)] = spline_matrix(logit(_ALPHA_NODES / 2), logit(ALPHAS / 2))
 _TO_ROWS[FBM_ROWS.stop : IMMOBILE_ROW, len(_ALPHA_NODES) :] = np.eye(IMMOBILE_ROW - FBM_ROWS.stop)
@@ -97,8 +92,8 @@ def fit_motions(
     best = at_nodes.max(axis=(2, 3), keepdims=True)  # taken out, so that single precision is enough
 
     log_weights = _refine(at_nodes - best)
-    log_weights[:, :, IMMOBILE_ROW] += _log_creep_prior(movie.durations)[:, None]
-    log_weights[:, :, :IMMOBILE_ROW] += _LOG_RATIO_PRIOR
+    log_weights[:, :, IMMOBILE_ROW] = _at_rest(log_weights, movie.durations)
+    log_weights[:, :, :IMMOBILE_ROW] += _log_ratio_priors(exposure)
     peaks = log_weights.max(axis=3, keepdims=True)
     log_weights -= peaks
     weights = np.exp(np.maximum(log_weights, -30, out=log_weights), out=log_weights)
@@ -138,21 +133,43 @@ def _refine(at_nodes: np.ndarray) -> np.ndarray:
 def _log_kick_variances(exposure: float) -> np.ndarray:
     """In units of 2K: (ROWS, 1)."""
     moving = _kick_variances(_motion_msd(ALPHAS, exposure))
-    return np.log(np.append(moving, moving[BROWNIAN_ROW]), dtype=np.float32)[:, None]
+    return np.log(np.append(moving, moving[BROWNIAN_ROW])).astype(np.float32)[:, None]
 
 
 def _kick_variances(msd: np.ndarray) -> np.ndarray:
+    return msd[1] * (1 - _step_correlations(msd) ** 2)
+
+
+def _step_correlations(msd: np.ndarray) -> np.ndarray:
     one_step, two_steps = msd[1:3]
-    correlation = two_steps / (2 * one_step) - 1
-    return one_step * (1 - correlation**2)
+    return two_steps / (2 * one_step) - 1
 
 
-def _log_creep_prior(durations: np.ndarray) -> np.ndarray:
-    """Over the errors, relative to the flat prior of the other rows."""
+@lru_cache(maxsize=8)
+def _log_ratio_priors(exposure: float) -> np.ndarray:
+    """For the moving rows, over ERROR_RATIOS.
+
+    A track's K is unknown, and the prior on it sways the error that many tracks seem to share. It
+    does so least when flat in a size that is orthogonal to the error (Cox and Reid, J. R. Stat.
+    Soc. B 49, 1, 1987). That is about the kick with a part of the error's variance, and more of it
+    the more the motion looks like error. The parts were set by the bias on simulated movies.
+    """
+    likeness = -2 * _step_correlations(_motion_msd(ALPHAS, exposure)).clip(max=0)
+    parts = 0.4 + 0.4 * likeness[:, None] ** 2
+    return -np.log1p(parts * 2 * ERROR_RATIOS**2).astype(np.float32)
+
+
+def _at_rest(log_likelihoods: np.ndarray, durations: np.ndarray) -> np.ndarray:
+    """The immobile row with its prior, which weighs as much as a flat one over ERROR_RATIOS."""
     creep = np.minimum(MOST_CREEP, MOST_CREEP_IN_ALL / np.sqrt(np.maximum(durations, 1)))
     is_allowed = creep[:, None] >= 1 / ERROR_RATIOS
     is_allowed[:, -1] = True
-    return np.where(is_allowed, -np.log(is_allowed.mean(axis=1, keepdims=True)), -1e6)
+    share = (1 - PERFECTLY_STILL_SHARE) / is_allowed.mean(axis=1, keepdims=True)
+    logs = log_likelihoods[:, :, BROWNIAN_ROW] + np.where(is_allowed, np.log(share), -1e6)[:, None]
+    # The lowest α under the largest error is white noise.
+    still = log_likelihoods[:, :, 0, -1] + np.log(PERFECTLY_STILL_SHARE * len(ERROR_RATIOS))
+    logs[:, :, -1] = np.logaddexp(logs[:, :, -1], still)
+    return logs
 
 
 @lru_cache(maxsize=8)

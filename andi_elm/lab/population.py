@@ -2,7 +2,8 @@
 
 A slow particle under a large error looks like a subdiffusive one under a small error. So no fixed
 prior on α is harmless: over many tracks, its misfit would be paid for in blur or error. Each
-candidate gets the distribution of α that EM finds for it.
+candidate gets the distribution of α that EM finds for it, and fast and slow tracks each get their
+own, or the error would be bent to make them alike.
 """
 
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ _PART_OF_ROW = np.concatenate(
 PARTS = _FBM_PARTS + 3
 PART_ALPHAS = motions.ALPHAS.reshape(-1, 2).mean(axis=1)
 ROUNDS = 40
+SPEED_CLASS_WIDTH = 1.0  # in the log of the step
 FAINTEST = 1e-20
 PRIOR_TRACKS = 2  # what an even spread counts for
 
@@ -37,17 +39,25 @@ class Population:
     by_part: np.ndarray  # (tracks, candidates, PARTS): each track's posterior
 
 
-def fit_population(
-    fits: Fits, group: int, candidates: np.ndarray, known_parts: np.ndarray | None = None
-) -> Population:
-    """For one group of axes, and distributions over LOG_ERRORS. `known_parts` is what other axes
-    say of each track's motion; without it, the parts' shares are fitted."""
-    log_peaks = fits.peaks[:, group].max(axis=1, keepdims=True)
-    evidence = _evidence(fits, group, log_peaks, candidates)
-    shares = _fit_shares(evidence)[:, None] if known_parts is None else known_parts
-    by_part = (evidence * shares).swapaxes(0, 1)
+def fit_population(fits: Fits, candidates: np.ndarray, log_sizes: np.ndarray) -> Population:
+    """For x and y. Each candidate is a distribution over LOG_ERRORS."""
+    evidence = _evidence(fits, 0, candidates)
+    classes = np.round((log_sizes - np.median(log_sizes)) / SPEED_CLASS_WIDTH)
+    for speed in np.unique(classes):
+        members = evidence[:, classes == speed]
+        evidence[:, classes == speed] = members * _fit_shares(members)[:, None]
+    return _population(evidence, fits.peaks[:, 0])
+
+
+def population_in_z(fits: Fits, candidates: np.ndarray, known_parts: np.ndarray) -> Population:
+    """z has an error of its own, and takes each track's motion from x and y."""
+    return _population(_evidence(fits, 1, candidates) * known_parts, fits.peaks[:, 1])
+
+
+def _population(joint: np.ndarray, peaks: np.ndarray) -> Population:
+    by_part = joint.swapaxes(0, 1)
     total = by_part.sum(axis=2)
-    return Population(np.log(total) + log_peaks, by_part / total[:, :, None])
+    return Population(np.log(total) + peaks.max(axis=1, keepdims=True), by_part / total[:, :, None])
 
 
 def _fit_shares(evidence: np.ndarray) -> np.ndarray:
@@ -61,9 +71,11 @@ def _fit_shares(evidence: np.ndarray) -> np.ndarray:
     return shares
 
 
-def _evidence(fits: Fits, group: int, log_peaks: np.ndarray, candidates: np.ndarray) -> np.ndarray:
-    """Of shape (candidates, tracks, PARTS)."""
-    row_weights = np.exp(fits.peaks[:, group] - log_peaks) / np.bincount(_PART_OF_ROW)[_PART_OF_ROW]
+def _evidence(fits: Fits, group: int, candidates: np.ndarray) -> np.ndarray:
+    """Relative to each track's highest peak: (candidates, tracks, PARTS)."""
+    peaks = fits.peaks[:, group]
+    row_weights = np.exp(peaks - peaks.max(axis=1, keepdims=True))
+    row_weights /= np.bincount(_PART_OF_ROW)[_PART_OF_ROW]
     weights = fits.weights[:, group] * row_weights[:, :, None].astype(np.float32)
     tables = np.zeros((len(weights), PARTS, len(LOG_ERRORS)), np.float32)
     _spread_out(weights, fits.error_places[:, group].copy(), _PART_OF_ROW, tables)

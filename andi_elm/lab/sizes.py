@@ -19,16 +19,20 @@ BIN, BANDWIDTH = (
 FEW_TRACKS, LEAST_ODD_SHARE = 10, 0.1
 
 
-def log_size_priors(movie: Movie, is_cut: np.ndarray) -> np.ndarray:
-    """Relative to a prior that is flat over ERROR_RATIOS: (tracks, groups of axes)."""
+def log_sizes(movie: Movie, is_cut: np.ndarray) -> np.ndarray:
+    """Of each track's root-mean-square step along one axis: (tracks, groups of axes)."""
     steps, spans = movie.steps_to_points()
     is_used = (spans > 0) & ~is_cut
     firsts, axes = axis_groups(movie.dim)
     squares = np.add.reduceat(movie.sum_by_track(steps**2 * is_used[:, None]), firsts, axis=1)
     counts = np.maximum(movie.sum_by_track(is_used.astype(float)), 1)[:, None] * axes
-    log_sizes = np.log(squares / counts + 1e-12) / 2
-    densities = np.column_stack([_density_of_others(group) for group in log_sizes.T])
-    odd_share = max(LEAST_ODD_SHARE, FEW_TRACKS / (FEW_TRACKS + len(movie) - 1))
+    return np.log(squares / counts + 1e-12) / 2
+
+
+def log_size_priors(sizes: np.ndarray) -> np.ndarray:
+    """From `log_sizes`. They are relative to a prior that is flat over ERROR_RATIOS."""
+    densities = np.column_stack([_density_of_others(group) for group in sizes.T])
+    odd_share = max(LEAST_ODD_SHARE, FEW_TRACKS / (FEW_TRACKS + len(sizes) - 1))
     return np.log(odd_share + (1 - odd_share) * densities * np.ptp(np.log(ERROR_RATIOS)))
 
 

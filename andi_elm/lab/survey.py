@@ -7,7 +7,7 @@ import numpy as np
 
 from andi_elm.constants import MIN_POINTS
 from andi_elm.kernels.threads import threaded_map
-from andi_elm.lab.camera import Belief, learn_camera
+from andi_elm.lab.camera import Belief, learn_camera, telling_tracks
 from andi_elm.lab.cleaning import Cleaned
 from andi_elm.lab.features import MOST_POINTS, describe
 from andi_elm.lab.gaussian import Evidence, weigh_motions
@@ -22,7 +22,7 @@ TRACKS_PER_BLOCK = 128
 class Survey:
     """A long track is cut into windows, which count as tracks until their evidence is joined."""
 
-    windows: Movie  # in units of the typical step
+    windows: Movie  # in units of a slow track's step
     is_leap: np.ndarray
     owners: np.ndarray  # each window's track
     analysed: np.ndarray  # the windows of tracks that are long enough
@@ -53,7 +53,7 @@ def survey_movie(cleaned: Cleaned, exposure: float | None) -> Survey | None:
     if not len(tracks):
         return None
     is_leap, chosen = cleaned.is_leap[movie.points_of(tracks)], movie.select(tracks)
-    unit = _typical_step(chosen, is_leap)
+    unit = _slow_step(chosen, is_leap)
     windows, parents = _windows(replace(chosen, positions=chosen.positions / unit))
     is_leap[windows.edges[:-1]] = False
     owners, grid = tracks[parents], cleaned.grid / unit
@@ -68,10 +68,12 @@ def never_moves(movie: Movie) -> np.ndarray:
     return (movie.lengths > 1) & (distances == 0)
 
 
-def _typical_step(movie: Movie, is_leap: np.ndarray) -> float:
-    steps = movie.steps_to_points()[0] * ~is_leap[:, None]
+def _slow_step(movie: Movie, is_leap: np.ndarray) -> float:
+    """The error shows in slow, long tracks, so it is sought most finely near their step."""
+    steps = np.where(is_leap[:, None], 0, movie.steps_to_points()[0])
     sizes = 1.25 * movie.sum_by_track(np.abs(steps[:, :2]).mean(axis=1)) / (movie.lengths - 1)
-    return float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
+    sizes = sizes[telling_tracks(np.minimum(movie.lengths, MOST_POINTS))]
+    return float(np.quantile(sizes[sizes > 0], 0.25)) if sizes.any() else 1.0
 
 
 def _windows(movie: Movie) -> tuple[Movie, np.ndarray]:

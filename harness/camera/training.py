@@ -42,6 +42,8 @@ def draw_lesson(dim: int, rng: np.random.Generator) -> Lesson:
     axes = np.exp(axes_spread * rng.standard_normal(dim))
     drawn = [_draw_path(KINDS[k], n, dim, camera.exposure, rng) for k, n in zip(kinds, frames)]
     paths = [path * step * axes for (path, _), step in zip(drawn, steps)]
+    # A CTRW that never jumps cannot be told from a particle at rest, and is one.
+    kinds[[not np.diff(path, axis=0).any() for path in paths]] = KINDS.index("immobile")
     # In a large movie the exposure is all but certain, and knowing it saves time here.
     exposure = camera.exposure if rng.random() < 0.5 else None
     return Lesson(film(paths, camera, rng), exposure, kinds, np.array([a for _, a in drawn]))

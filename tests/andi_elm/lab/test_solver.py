@@ -44,9 +44,19 @@ def test_beads_of_one_size_do_not_sway_the_camera(alpha, exposure, error):
     assert np.median(analyse(film(paths, camera, draws)).alpha) == pytest.approx(alpha, abs=0.06)
 
 
-@pytest.mark.parametrize("frames", [30, 200])
-def test_a_movie_of_particles_at_rest_is_not_taken_for_motion(frames):
-    assert set(analyse(film([np.zeros((frames, 2))] * 12, Camera(), rng())).motion) == {"immobile"}
+@pytest.mark.parametrize(("tracks", "frames"), [(12, 30), (200, 200)])
+def test_a_movie_of_particles_at_rest_is_not_taken_for_motion(tracks, frames):
+    found = analyse(film([np.zeros((frames, 2))] * tracks, Camera(), rng()))
+    assert set(found.motion) == {"immobile"}
+
+
+def test_a_crowd_of_brief_fast_tracks_does_not_sway_the_slow_ones():
+    draws = rng()
+    slow = [0.5 * particles.fbm(0.7, 60, 2, 1, draws) for _ in range(200)]
+    fast = [3 * particles.fbm(1.0, 8, 2, 1, draws) for _ in range(1500)]
+    found = analyse(film(slow + fast, Camera(exposure=1, error=0.25), draws))
+    assert np.nanmedian(found.alpha) == pytest.approx(0.7, abs=0.07)
+    assert np.nanmedian(found.D) == pytest.approx(0.125, rel=0.2)
 
 
 @pytest.mark.parametrize("exposure", [0, 1])
