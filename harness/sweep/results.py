@@ -32,7 +32,8 @@ def read_measurements(path: Path) -> pd.DataFrame:
     try:
         table = read_frame(path, "train_seconds")[COLUMNS]
         numeric = [name for name in COLUMNS if name not in ("split", "metric")]
-        table[numeric] = table[numeric].apply(pd.to_numeric)
+        # Python reads each digit; pandas 2 can lose the last, which a resumed sweep would write.
+        table[numeric] = table[numeric].map(_as_number)
     except (KeyError, ValueError) as error:
         raise InputError(
             f"{path} is not a sweep that can be resumed ({error}); choose another --out"
@@ -42,6 +43,12 @@ def read_measurements(path: Path) -> pd.DataFrame:
             f"{path} is not of version {VERSION}; upgrade andi-elm, or choose another --out"
         )
     return table.dropna(subset="value")
+
+
+def _as_number(cell: str) -> float:
+    if cell.strip().isdecimal():
+        return int(cell)
+    return float(cell.strip() or "nan")
 
 
 def write_measurements(table: pd.DataFrame, path: Path) -> pd.DataFrame:
