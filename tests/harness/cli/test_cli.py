@@ -35,6 +35,10 @@ def test_help_has_examples(cli, command):
     assert f"andi-elm {command}" in cli(*command.split(), "--help").out.split("Example")[1]
 
 
+def test_help_shows_defaults_without_an_escape(cli):
+    assert " [default: results]" in cli("run", "--help").out
+
+
 def test_version(cli):
     assert cli("--version").out == f"andi-elm {andi_elm.__version__}\n"
 
