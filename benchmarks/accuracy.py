@@ -35,7 +35,8 @@ SNR_BANDS = (1, 1.5, 3, 7, 11)
 def calibration_error(probabilities: np.ndarray, models: np.ndarray, bins: int = 15) -> float:
     """The expected calibration error of the most probable model, in bins of equal width."""
     confidence, is_right = probabilities.max(axis=1), probabilities.argmax(axis=1) == models
-    gaps = np.bincount((confidence * bins).clip(0, bins - 1).astype(int), is_right - confidence)
+    bin_of_track = (confidence * bins).clip(0, bins - 1).astype(int)
+    gaps = np.bincount(bin_of_track, is_right.astype(float) - confidence)
     return np.abs(gaps).sum() / len(models)
 
 
