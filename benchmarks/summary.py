@@ -80,6 +80,8 @@ def measure(name: str, repeats: int) -> None:
     found = pd.concat(rows).assign(true_alpha=np.mean(case.populations[-1].alphas))
     parts = []
     for column, unit in (("alpha", 1), ("D", found["true_D"])):
+        if found[column].isna().all():  # short tracks have no α
+            continue
         truth, low, high = (found[c] for c in (f"true_{column}", f"{column}_low", f"{column}_high"))
         error, holds = (found[column] - truth) / unit, (low <= truth) & (truth <= high)
         parts.append(
