@@ -19,7 +19,7 @@ from andi_elm.lab.sizes import log_size_priors, log_sizes
 from andi_elm.movie import Movie
 
 # With their priors. Most cameras either stream, or take a short exposure now and then.
-EXPOSURES = {0.0: 0.35, 0.25: 0.1, 0.5: 0.1, 0.75: 0.1, 1.0: 0.35}
+EXPOSURES = {0.0: 0.48, 0.25: 0.01, 0.5: 0.01, 0.75: 0.02, 1.0: 0.48}
 # Finer where the error is large enough to matter.
 TYPICAL_LOG_ERRORS = np.concatenate(
     [np.arange(-5, -3, 1 / 2), np.arange(-3, -2, 1 / 8), np.arange(-2, 0.4, 1 / 16)]

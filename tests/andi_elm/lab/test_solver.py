@@ -44,7 +44,7 @@ def test_beads_of_one_size_do_not_sway_the_camera(alpha, exposure, error):
     assert np.median(analyse(film(paths, camera, draws)).alpha) == pytest.approx(alpha, abs=0.06)
 
 
-@pytest.mark.parametrize(("tracks", "frames"), [(12, 30), (200, 200)])
+@pytest.mark.parametrize(("tracks", "frames"), [(12, 30), (200, 200), (20, 1000)])
 def test_a_movie_of_particles_at_rest_is_not_taken_for_motion(tracks, frames):
     found = analyse(film([np.zeros((frames, 2))] * tracks, Camera(), rng()))
     assert set(found.motion) == {"immobile"}
