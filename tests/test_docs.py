@@ -38,12 +38,43 @@ def test_links_lead_somewhere(page):
             assert heading in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles]
 
 
-def test_the_examples_run(cli):
+# The pages of one reading run in one folder, since later ones use the files of earlier ones.
+READINGS = {
+    "start": ["README.md", "docs/predict.md", "docs/exports.md", "docs/elm-plus.md"],
+    "2020": ["data/README.md", "docs/leaderboards.md", "docs/python.md", "docs/reproduction.md"],
+    "2024": ["docs/andi2024.md", "docs/states.md"],
+}
+# Examples that take a minute or more run at a small size.
+SMALLER = {
+    "run --method elm-plus": "--n 20 --dim 1",
+    "run --challenge 2024": "--fovs 1",
+    "simulate data/organisers": "--n 3 --task 1 --dim 1",
+    "sweep": "--nodes 20 --runs 1 --n 100 --test-n 50",
+    "train --nodes-from": "--n 100",
+}
+
+
+def test_every_page_with_an_example_is_read():
+    read = {ROOT / page for pages in READINGS.values() for page in pages}
+    for page in set(PAGES) - read:
+        assert not examples(page, "python"), page
+        assert "andi-elm " not in "".join(examples(page, "sh")), page
+
+
+@pytest.mark.parametrize("reading", READINGS)
+def test_the_examples_run(cli, reading):
     shutil.copytree(ROOT / "examples", "examples")
-    for page in ("data/README.md", "docs/leaderboards.md", "docs/predict.md", "docs/python.md"):
+    targets = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text("utf-8"), re.M)
+    for page in READINGS[reading]:
         for line in "".join(examples(page, "sh")).splitlines():
             program, *arguments = shlex.split(line, comments=True)
+            if program == "make":
+                assert arguments[0] in targets
+                continue
             assert program == "andi-elm"
+            for start, options in SMALLER.items():
+                if " ".join(arguments).startswith(start):
+                    arguments += options.split()
             cli(*arguments)
         for code in examples(page, "python"):
             exec(code, names := {})
