@@ -84,6 +84,9 @@ def _learn(
         fit = Fit.from_population(steps.select(searched), fit.population, rng)
         fit = with_own_camera(fit, movie.frames[steps.rows(searched)], is_exposure_given, rng)
     setting = fit.population.setting
+    if len(fit.population.states) > 2:  # some may only have made up for the first camera
+        first = search.one_state(fit.steps, setting, rng)
+        fit = search.grown(first, rng).fit
     if bond := find_bond(movies, setting.errors[0] * ERROR_FACTORS):
         paired, dimers = search.with_dimers(steps, movies, bond, searched, setting, rng)
         if _explains_as_much(dimers, fit, first.merit, rng):

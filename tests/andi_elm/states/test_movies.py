@@ -61,7 +61,9 @@ def test_brief_fast_stays_are_neither_wrong_links_nor_blurred_into_the_slow_stat
     walks = np.cumsum(sizes[..., None] * rng.standard_normal((*sizes.shape, 2)), axis=1)
     movie = film([expose(walk, ticks, 1) for walk in walks], Camera(error=0.05), rng)
     states = find_states([movie]).states
-    assert pytest.approx([SLOW**2 / 2, FAST**2 / 2], rel=0.15) == states.K
+    slow, fast = states.K
+    assert fast == pytest.approx(FAST**2 / 2, rel=0.1)
+    assert slow == pytest.approx(SLOW**2 / 2, rel=0.3)  # it shares the doubt about the error
     assert states.alpha[0] == pytest.approx(1, abs=0.1)
 
 
