@@ -15,7 +15,6 @@ from andi_elm.movie import Movie
 from andi_elm.plus.features.families import FAMILIES, assemble
 from andi_elm.plus.features.steps import Steps
 from andi_elm.seeds import random_stream
-from andi_elm.tracks import Tracks
 
 MOST_POINTS = 1000  # as elm-plus
 
@@ -90,11 +89,10 @@ def _plus_features(
     movie: Movie, steps: np.ndarray, is_used: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Of the used steps joined end to end; and each of the five models' evidence."""
-    walks = [
-        np.cumsum(np.vstack([np.zeros(movie.dim), steps[rows][is_used[rows]]]), axis=0)
-        for rows in map(movie.rows, range(len(movie)))
-    ]
-    joined = Steps.of(Tracks.pack(walks, movie.dim))
+    counts = movie.sum_by_track(is_used.astype(np.int64))
+    padded = np.zeros((len(movie), movie.dim, counts.max()))
+    padded.swapaxes(1, 2)[np.arange(counts.max()) < counts[:, None]] = steps[is_used]
+    joined = Steps.scaled(padded, counts, np.zeros_like(counts))
     families = [family(joined) for family in FAMILIES.values()]
     evidence = [family.evidence for family in families if family.evidence is not None]
     return assemble(families, joined), np.column_stack(evidence)

@@ -15,7 +15,8 @@ from andi_elm.lab.likelihood import LONGEST_GAP
 from andi_elm.movie import Movie
 
 FEWEST_STEPS = 3
-TRACKS_PER_BLOCK = 128
+# Short tracks go in larger blocks, or the threads would wait on each other for the interpreter.
+POINTS_PER_BLOCK, LENGTHS_IN_A_BLOCK = 25_600, (50, 200)
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,9 @@ class Survey:
     def in_blocks(self, work: Callable[[np.ndarray], None], windows: np.ndarray) -> None:
         """On threads. A block's windows are of about one length, which saves padding."""
         ordered = windows[np.argsort(self.windows.lengths[windows], kind="stable")]
-        blocks = np.split(ordered, range(TRACKS_PER_BLOCK, len(ordered), TRACKS_PER_BLOCK))
+        costs = self.windows.lengths[ordered].clip(*LENGTHS_IN_A_BLOCK)
+        numbers = (np.cumsum(costs) - costs) // POINTS_PER_BLOCK
+        blocks = np.split(ordered, np.flatnonzero(np.diff(numbers)) + 1)
         for _ in threaded_map(work, blocks if len(ordered) else []):
             pass
 

@@ -39,17 +39,18 @@ class Steps:
         for row, track in zip(values, tracks):
             halved = track.T / 2  # lest a difference overflow
             np.subtract(halved[:, 1:], halved[:, :-1], out=row[:, : len(track) - 1])
-        return Steps._scaled(values, counts, np.zeros_like(counts))
+        return Steps.scaled(values, counts, np.zeros_like(counts))
 
     def between(self, firsts: np.ndarray, stops: np.ndarray) -> "Steps":
         """Steps `first` up to, but not including, `stop` of each track, in units of their own."""
         values = np.zeros((*self.values.shape[:2], (stops - firsts).max()))
         for row, old, first, stop in zip(values, self.values, firsts, stops):
             row[:, : stop - first] = old[:, first:stop]
-        return Steps._scaled(values, stops - firsts, self.elapsed + firsts)
+        return Steps.scaled(values, stops - firsts, self.elapsed + firsts)
 
     @staticmethod
-    def _scaled(values: np.ndarray, counts: np.ndarray, elapsed: np.ndarray) -> "Steps":
+    def scaled(values: np.ndarray, counts: np.ndarray, elapsed: np.ndarray) -> "Steps":
+        """From steps in any unit, which are overwritten."""
         largest = np.maximum(values.max(axis=2), -values.min(axis=2))[:, :, None]
         values /= np.where(largest > 0, largest, 1)
         size = np.sqrt(np.einsum("nat,nat->na", values, values) / counts[:, None])
