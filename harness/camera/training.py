@@ -63,7 +63,7 @@ def _draw_camera(rng: np.random.Generator) -> Camera:
 
     errors = [0, _log_uniform(0.01, 0.2, rng), rng.uniform(0.1, 1)]
     return Camera(
-        exposure=rng.choice([0, 0.25, 0.5, 0.75, 1], p=[0.4, 0.08, 0.1, 0.07, 0.35]),
+        exposure=float(rng.choice([0, 0.25, 0.5, 0.75, 1], p=[0.4, 0.08, 0.1, 0.07, 0.35])),
         error=rng.choice(errors, p=[0.04, 0.24, 0.72]),
         error_in_z=1 + sometimes(0.7, 0, 3),
         error_between_frames=sometimes(0.6, 0, 0.5),

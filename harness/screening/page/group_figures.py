@@ -42,7 +42,7 @@ def alpha_distribution(tracks: Tables) -> Figure:
     axes.axvline(1, color="0.6", linestyle=":", linewidth=1)
     for table, colour in zip(tracks.values(), GROUP_COLOURS):
         counts = np.histogram(table["alpha"].dropna().clip(0, 2), ALPHA_EDGES)[0]
-        shares = 100 * counts / max(counts.sum(), 1)
+        shares = 100 * counts / max(int(counts.sum()), 1)
         axes.stairs(shares, ALPHA_EDGES, color=colour, linewidth=1.3)
         axes.stairs(shares, ALPHA_EDGES, color=colour, fill=True, alpha=0.15)
     return _with_key(figure, tracks)
@@ -68,7 +68,7 @@ def errors(tracks: Tables, length: str) -> Figure:
     edges = np.linspace(0, largest, 31)
     for table, colour in zip(tracks.values(), GROUP_COLOURS):
         counts = np.histogram(table["error"].dropna().clip(0, largest), edges)[0]
-        axes.stairs(100 * counts / max(counts.sum(), 1), edges, color=colour, linewidth=1.3)
+        axes.stairs(100 * counts / max(int(counts.sum()), 1), edges, color=colour, linewidth=1.3)
     axes.locator_params("x", nbins=5)
     return _with_key(figure, tracks)
 
