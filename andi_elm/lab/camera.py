@@ -96,9 +96,8 @@ def learn_camera(
         if movie.dim == 3:
             known = np.einsum("ncp,nc->np", populations[index].by_part, given[:-1])
             in_z = population_in_z(fits[index], _CANDIDATES, known).log_likelihoods
-            error_weights[:, place, 1] = (
-                _posteriors(in_z, _log_error_priors(grid[-1])) @ _CANDIDATES
-            )
+            given_in_z = _posteriors(in_z, _log_error_priors(grid[-1]))
+            error_weights[:, place, 1] = given_in_z @ _CANDIDATES
     exposure_weights = _normalised(weights[:, kept].sum(axis=2))
     tempered = log_likelihoods * min(1, MOST_TELLING_TRACKS / len(sample))
     doubt = _alpha_doubt(populations, weights[-1], _posteriors(tempered, log_priors)[-1])

@@ -6,9 +6,8 @@ import numpy as np
 from scipy.special import softmax
 
 LOG_ERRORS = np.arange(-7, 3, 0.125)
-ERROR_RATIOS = np.geomspace(
-    0.005, 30, 56
-)  # of the error to a motion's kick, at which each track is fitted
+# Of the error to a motion's kick, at which each track is fitted.
+ERROR_RATIOS = np.geomspace(0.005, 30, 56)
 
 
 def axis_groups(dim: int) -> tuple[np.ndarray, np.ndarray]:

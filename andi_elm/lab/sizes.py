@@ -11,10 +11,8 @@ from scipy.ndimage import gaussian_filter1d
 from andi_elm.lab.grids import ERROR_RATIOS, axis_groups
 from andi_elm.movie import Movie
 
-BIN, BANDWIDTH = (
-    0.02,
-    0.15,
-)  # in the log of the step; wider than an error's spread, so rest wins ties
+# In the log of the step. The bandwidth is wider than an error's spread, so that rest wins ties.
+BIN, BANDWIDTH = 0.02, 0.15
 # Until a movie has many more tracks than this, its sizes of step say little of any one track's.
 FEW_TRACKS, LEAST_ODD_SHARE = 10, 0.1
 

@@ -11,7 +11,8 @@ from andi_elm.kernels.threads import one_blas_thread, slices
 from andi_elm.lab import exponent, kinds, motions
 from andi_elm.lab.cleaning import Cleaned, remove_faults
 from andi_elm.lab.findings import FINE_ALPHAS, Camera, Findings
-from andi_elm.lab.network import Network, pretrained
+from andi_elm.lab.grids import axis_groups
+from andi_elm.lab.network import pretrained
 from andi_elm.lab.survey import Survey, never_moves, survey_movie
 from andi_elm.lab.weighing import Weighed, weigh_tracks
 from andi_elm.movie import Movie
@@ -41,7 +42,6 @@ def analyse(
     exposure: float | None = None,
     keep_drift: bool = False,
     advance: Callable[[int], None] | None = None,
-    network: Network | None = None,
 ) -> Findings:
     """`advance` is told of the points that are done, from any thread."""
     columns = {name: np.full(len(movie), np.nan) for name in _NUMBERS}
@@ -53,7 +53,7 @@ def analyse(
     with one_blas_thread():
         cleaned, survey = _prepare(movie, exposure, keep_drift)
         if survey and len(survey.analysed):
-            weighed = weigh_tracks(survey, network or pretrained(movie.dim), advance or _ignore)
+            weighed = weigh_tracks(survey, pretrained(movie.dim), advance or _ignore)
             does_leap[weighed.tracks] = weighed.does_leap
             for rows in slices(len(weighed.tracks), TRACKS_PER_BLOCK):
                 for name, values in _conclude(weighed, rows, survey.unit).items():
@@ -82,8 +82,8 @@ def _camera(survey: Survey | None, dim: int, exposure: float | None) -> Camera:
     if not survey:
         return Camera(np.nan if exposure is None else exposure, np.full(dim, np.nan), 0.0)
     belief = survey.belief
-    group_of_axis = np.arange(dim) // 2
-    return Camera(belief.exposure, belief.errors[group_of_axis] * survey.unit, belief.alpha_doubt)
+    _, axes = axis_groups(dim)
+    return Camera(belief.exposure, belief.errors.repeat(axes) * survey.unit, belief.alpha_doubt)
 
 
 def _conclude(weighed: Weighed, rows: slice, unit: float) -> dict[str, np.ndarray]:
